@@ -1,0 +1,129 @@
+//! How calls fail. Set-up calls return an [`Error`] with a message for people; the data path returns
+//! a [`Reason`], which costs no allocation; a call that takes ownership gives it back in [`Refused`].
+
+use std::fmt;
+
+/// The result of a set-up call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure, with a message that names its cause and, where there is one, the remedy.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// The class of an [`Error`], for programs that react to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A parameter or an input file is wrong.
+    Invalid,
+    /// What was named does not exist, or no longer does.
+    NotFound,
+    /// The object is in use, or not in the state that the call needs.
+    Busy,
+    /// Memory or a table ran out.
+    Exhausted,
+    /// The platform or the device cannot do this.
+    Unsupported,
+    /// The operating system or a driver failed.
+    System,
+}
+
+impl Error {
+    /// An error of the given kind.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
+    }
+
+    /// The error's class.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+// `main` and `unwrap` print this form, so it reads as a sentence too.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({:?})", self.message, self.kind)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Why a call on the data path did not do its work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The pool has too few free events.
+    PoolEmpty,
+    /// The length is more than the pool's events can hold.
+    TooLong,
+    /// The bytes lie outside the packet.
+    OutOfRange,
+    /// Another packet refers to the same bytes, so they cannot be written.
+    Shared,
+}
+
+impl Reason {
+    fn describe(self) -> (ErrorKind, &'static str) {
+        use ErrorKind::*;
+        match self {
+            Self::PoolEmpty => (Exhausted, "the pool has too few free events"),
+            Self::TooLong => (Invalid, "the length is more than the pool's events can hold"),
+            Self::OutOfRange => (Invalid, "the bytes lie outside the packet"),
+            Self::Shared => (Busy, "the packet shares its bytes with another"),
+        }
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.describe().1)
+    }
+}
+
+impl std::error::Error for Reason {}
+
+impl From<Reason> for Error {
+    fn from(reason: Reason) -> Self {
+        let (kind, message) = reason.describe();
+        Self::new(kind, message)
+    }
+}
+
+/// A refusal that gives back what the call was handed. `?` turns it into an [`Error`], and drops
+/// the item.
+pub struct Refused<T, R = Reason> {
+    /// What the call was handed, unchanged.
+    pub item: T,
+    /// Why it was refused.
+    pub reason: R,
+}
+
+impl<T, R: fmt::Debug> fmt::Debug for Refused<T, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "refused: {:?}", self.reason)
+    }
+}
+
+impl<T, R: fmt::Display> fmt::Display for Refused<T, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.reason.fmt(f)
+    }
+}
+
+impl<T, R: std::error::Error> std::error::Error for Refused<T, R> {}
+
+impl<T, R: Into<Error>> From<Refused<T, R>> for Error {
+    fn from(refused: Refused<T, R>) -> Self {
+        refused.reason.into()
+    }
+}

@@ -1,0 +1,46 @@
+//! Events: the owned, pointer-sized handles that ODP moves around. Sending one moves it, and
+//! dropping one returns it to its pool.
+//!
+//! Every typed event converts to [`Platform::Event`] with `into`, and back with `try_into`, which
+//! returns the event if its type is another. Neither touches the event's memory.
+
+use std::fmt::Debug;
+
+use crate::implementor::Sealed;
+use crate::{Batch, Platform};
+
+/// What an event is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EventType {
+    /// A [`Packet`](crate::Packet).
+    Packet,
+    /// A [`Buffer`](crate::Buffer).
+    Buffer,
+}
+
+/// An event of any type, or of one type: what can be sent wherever an event can.
+///
+/// # Safety
+/// The type has the layout of `P::Event`, and `into` leaves its bits as they are.
+pub unsafe trait IntoEvent<P: Platform>:
+    Sealed + Into<P::Event> + Debug + Send + Sync + 'static
+{
+    /// A number that identifies the event for as long as it is allocated, for logs.
+    fn to_u64(&self) -> u64;
+}
+
+/// An event of any type.
+pub trait Event<P: Platform>: IntoEvent<P> {
+    /// What the event is.
+    fn event_type(&self) -> EventType;
+
+    /// The event as a packet, if it is one.
+    fn as_packet(&mut self) -> Option<&mut P::Packet>;
+
+    /// The event as a buffer, if it is one.
+    fn as_buffer(&mut self) -> Option<&mut P::Buffer>;
+
+    /// The same burst as one of packets, if it holds nothing else. Nothing is copied.
+    fn as_packets(events: &mut Batch<Self>) -> Option<&mut Batch<P::Packet>>;
+}

@@ -1,0 +1,70 @@
+//! OpenDataPlane (ODP API 1.47) as Rust traits and plain types, one module a chapter.
+//!
+//! Applications depend on the `odp` crate, which adds the DPDK platform. Code that is generic takes
+//! one type parameter, a [`Platform`], and finds every other type through it.
+//!
+//! The traits are for calling, and only this project's platforms implement them: a release may add
+//! methods to them.
+
+#[macro_use]
+mod params;
+
+pub mod buffer;
+pub mod burst;
+pub mod error;
+pub mod event;
+pub mod instance;
+pub mod mask;
+pub mod packet;
+pub mod pktio;
+pub mod pool;
+pub mod thread;
+pub mod time;
+
+pub use buffer::Buffer;
+pub use burst::{Batch, Burst};
+pub use error::{Error, ErrorKind, Reason, Refused, Result};
+pub use event::{Event, EventType, IntoEvent};
+pub use instance::{InitParams, Instance};
+pub use mask::{CpuMask, ThreadMask};
+pub use packet::Packet;
+pub use pktio::{
+    Input, MacAddr, Output, Pktio, PktioCapability, PktioConfig, PktioInfo, PktioStats,
+};
+pub use pool::{BufferPool, PacketPool, Pool, PoolCapability, PoolInfo, PoolParams};
+pub use thread::{Thread, ThreadKind};
+pub use time::Time;
+
+/// An implementation of ODP: the types that stand behind its handles.
+pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
+    /// The running platform.
+    type Instance: Instance<Self>;
+    /// A thread's membership of the instance.
+    type Thread: Thread<Self>;
+    /// An event of any type.
+    type Event: Event<Self>;
+    /// A block of memory that travels as an event.
+    type Buffer: Buffer<Self>;
+    /// A network frame.
+    type Packet: Packet<Self>;
+    /// Where buffers come from.
+    type BufferPool: BufferPool<Self>;
+    /// Where packets come from.
+    type PacketPool: PacketPool<Self>;
+    /// A port.
+    type Pktio: Pktio<Self>;
+    /// The receiving end of one of a port's queues.
+    type Input<'a>: Input<Self>;
+    /// The sending end of one of a port's queues.
+    type Output<'a>: Output<Self>;
+
+    /// The current time. It is the same on every thread and never goes back.
+    fn now() -> Time;
+}
+
+/// What a platform needs and an application does not. Nothing here is part of the stable API.
+#[doc(hidden)]
+pub mod implementor {
+    /// Marks a type as one of this project's own.
+    pub trait Sealed {}
+}

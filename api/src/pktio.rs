@@ -1,0 +1,182 @@
+//! Packet input and output: open a port by name, configure it, start it, and take its ends.
+//!
+//! | Name | Port |
+//! |---|---|
+//! | `0`, `net_ring0`, `0000:3b:00.0` | a DPDK port, by number, device name or PCI address |
+//! | `null:N` | receives 64-byte frames without end, and discards what it is sent |
+//! | `loop`, `loop1`, … | receives what it is sent |
+//! | `pcap:in=FILE:out=FILE:loops=N` | reads a capture `N` times and writes one; each part is optional |
+//! | `tap:NAME` | a new TAP interface of the kernel |
+//! | `eth0` | an interface of the kernel |
+
+use std::fmt::{self, Debug};
+use std::str::FromStr;
+
+use crate::implementor::Sealed;
+use crate::{Batch, Error, ErrorKind, Platform, Result};
+
+/// An Ethernet address. It parses from six hexadecimal pairs joined by `:` or `-`.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct MacAddr(pub [u8; 6]);
+
+impl FromStr for MacAddr {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let byte = |pair: &str| {
+            let digits = pair.len() <= 2 && pair.bytes().all(|digit| digit.is_ascii_hexdigit());
+            u8::from_str_radix(pair, 16).ok().filter(|_| digits)
+        };
+        let bytes: Option<Vec<u8>> = text.trim().split([':', '-']).take(7).map(byte).collect();
+        bytes.and_then(|bytes| bytes.try_into().ok()).map(Self).ok_or_else(|| {
+            let message = format!("{text:?} is not a MAC address such as 02:00:00:00:00:01");
+            Error::new(ErrorKind::Invalid, message)
+        })
+    }
+}
+
+impl fmt::Display for MacAddr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0.map(|byte| format!("{byte:02x}")).join(":"))
+    }
+}
+
+impl Debug for MacAddr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// How a port is to work. The default is one input and one output.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PktioConfig {
+    /// The number of inputs, over which the port spreads flows. With 0 the port only sends.
+    pub inputs: usize,
+    /// The number of outputs. With 0 the port only receives.
+    pub outputs: usize,
+    /// Whether to receive frames for other addresses too.
+    pub promiscuous: bool,
+}
+
+impl PktioConfig {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self { inputs: 1, outputs: 1, promiscuous: false }
+    }
+
+    setters!(inputs: usize, outputs: usize, promiscuous: bool);
+}
+
+impl Default for PktioConfig {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// What a port can do.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PktioCapability {
+    /// The most inputs.
+    pub max_inputs: usize,
+    /// The most outputs.
+    pub max_outputs: usize,
+    /// The most outputs that work side by side. Beyond that they take turns on the device's queues.
+    pub parallel_outputs: usize,
+}
+
+/// What a port is.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PktioInfo {
+    /// The name that it was opened by.
+    pub name: String,
+    /// The name of its driver.
+    pub driver: String,
+    /// Its own address.
+    pub mac: MacAddr,
+    /// Whether its input comes to an end, as a capture's does.
+    pub finite: bool,
+}
+
+/// A port's counters since it was opened. One that its driver does not keep stays 0.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PktioStats {
+    /// Packets received.
+    pub in_packets: u64,
+    /// Their bytes.
+    pub in_bytes: u64,
+    /// Good frames dropped before they were received, for lack of room.
+    pub in_discards: u64,
+    /// Frames dropped for being damaged or too long.
+    pub in_errors: u64,
+    /// Packets sent.
+    pub out_packets: u64,
+    /// Their bytes.
+    pub out_bytes: u64,
+    /// Packets that the port took but could not send: too long for it, or with nowhere to go.
+    pub out_discards: u64,
+    /// Failures to send that the driver reports.
+    pub out_errors: u64,
+}
+
+/// An open port. Dropping it stops and closes it.
+///
+/// Its ends borrow it, so it cannot be stopped or closed while one is in use.
+pub trait Pktio<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
+    /// What the port is.
+    fn info(&self) -> PktioInfo;
+
+    /// What the port can do.
+    fn capability(&self) -> PktioCapability;
+
+    /// Sets up a stopped port. It fails if the pool is too small for all the ports that use it.
+    fn configure(&mut self, config: &PktioConfig) -> Result<()>;
+
+    /// Starts the port, with the default configuration if it has none. The first start empties an
+    /// output capture.
+    fn start(&mut self) -> Result<()>;
+
+    /// Stops the port, which can be started again. It also reports a failure to read or write a
+    /// capture, which the ends have no way to do.
+    fn stop(&mut self) -> Result<()>;
+
+    /// Takes an input of a started port. Each has one holder at a time.
+    fn input(&self, index: usize) -> Result<P::Input<'_>>;
+
+    /// Takes an output of a started port. Each has one holder at a time.
+    fn output(&self, index: usize) -> Result<P::Output<'_>>;
+
+    /// Whether a [`finite`](PktioInfo::finite) port has delivered its last frame.
+    fn input_ended(&self) -> bool;
+
+    /// Whether the port has failed for good. [`stop`](Self::stop) gives the cause.
+    fn failed(&self) -> bool;
+
+    /// The port's counters.
+    fn stats(&self) -> PktioStats;
+}
+
+/// The receiving end of one of a port's queues.
+pub trait Input<P: Platform>: Sealed + Debug + Send {
+    /// Adds the packets that have arrived to the burst, as far as it has room, and returns how many.
+    /// It does not wait.
+    fn receive(&mut self, into: &mut Batch<P::Packet>) -> usize;
+}
+
+/// The sending end of one of a port's queues.
+pub trait Output<P: Platform>: Sealed + Debug + Send {
+    /// Sends packets from the front of the burst, and returns how many the port took. The rest stay
+    /// in the burst. It does not wait.
+    fn transmit(&mut self, from: &mut Batch<P::Packet>) -> usize;
+
+    /// Sends one packet, or gives it back if the port has no room.
+    fn send(&mut self, packet: P::Packet) -> Result<(), P::Packet> {
+        let mut burst = crate::Burst::<_, 1>::new();
+        burst.push(packet)?;
+        self.transmit(&mut burst);
+        burst.pop().map_or(Ok(()), Err)
+    }
+}

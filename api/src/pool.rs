@@ -1,0 +1,115 @@
+//! Pools: fixed stocks of events, made once so that the data path never allocates.
+//!
+//! A pool handle is cheap to clone and share. The pool's memory is released when the last handle
+//! has gone and the last event has come back, so the two may be dropped in either order.
+
+use std::fmt::Debug;
+
+use crate::implementor::Sealed;
+use crate::{Batch, Error, EventType, Platform, Reason, Refused};
+
+/// What a pool is to hold.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PoolParams {
+    /// A name of up to 31 bytes, for lookup and messages. Names may repeat.
+    pub name: Option<String>,
+    /// How many events. A long packet takes one for each of its segments.
+    pub count: usize,
+    /// The bytes in a buffer, or in a segment of a packet. The default is 2,048.
+    pub size: usize,
+    /// The alignment of a buffer's bytes: a power of two. The default, and the least that is
+    /// given, is a cache line.
+    pub align: usize,
+    /// How many free events each thread may keep to itself. By default it is chosen so that the
+    /// threads' caches leave at least half of the pool free.
+    pub cache: Option<usize>,
+}
+
+impl PoolParams {
+    /// A pool of `count` events.
+    pub fn new(count: usize) -> Self {
+        Self { name: None, count, size: 2048, align: 64, cache: None }
+    }
+
+    setters! {
+        name: impl Into<String> => Some(name.into()),
+        size: usize,
+        align: usize,
+        cache: usize => Some(cache),
+    }
+}
+
+/// The limits on pools. Memory is the only limit on a pool's count.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PoolCapability {
+    /// Pools of all types at once.
+    pub max_pools: usize,
+    /// The largest [`PoolParams::cache`].
+    pub max_cache: usize,
+    /// The largest buffer.
+    pub max_buffer_size: usize,
+    /// The largest alignment of a buffer.
+    pub max_buffer_align: usize,
+    /// The smallest packet segment. A smaller size is rounded up to it.
+    pub min_segment_size: usize,
+    /// The largest packet segment.
+    pub max_segment_size: usize,
+    /// The longest packet.
+    pub max_packet_len: usize,
+}
+
+/// What a pool is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PoolInfo {
+    /// The type of its events.
+    pub event_type: EventType,
+    /// Its parameters, with the values in force.
+    pub params: PoolParams,
+}
+
+impl PoolInfo {
+    #[doc(hidden)]
+    pub fn new(event_type: EventType, params: PoolParams) -> Self {
+        Self { event_type, params }
+    }
+}
+
+/// What pools of every type can do.
+pub trait Pool<P: Platform>: Sealed + Clone + Debug + PartialEq + Send + Sync + 'static {
+    /// Finds a pool of this type by name.
+    fn lookup(instance: &P::Instance, name: &str) -> Option<Self>;
+
+    /// What the pool is.
+    fn info(&self) -> PoolInfo;
+
+    /// How many events are free, those in threads' caches included. It is exact while no other
+    /// thread uses the pool, and too slow for the data path.
+    fn available(&self) -> usize;
+
+    /// Drops the pool, but fails instead if one of its events or another handle is still out.
+    fn destroy(self) -> Result<(), Refused<Self, Error>>;
+}
+
+/// A pool of packets.
+pub trait PacketPool<P: Platform>: Pool<P> {
+    /// A packet of `len` bytes, which hold whatever their last user left.
+    fn alloc(&self, len: usize) -> Result<P::Packet, Reason>;
+
+    /// A packet that holds a copy of `frame`.
+    fn alloc_from(&self, frame: &[u8]) -> Result<P::Packet, Reason>;
+
+    /// Fills the burst with packets of `len` bytes. On failure it holds as many as there were.
+    fn alloc_burst(&self, len: usize, into: &mut Batch<P::Packet>) -> Result<(), Reason>;
+}
+
+/// A pool of buffers.
+pub trait BufferPool<P: Platform>: Pool<P> {
+    /// A buffer.
+    fn alloc(&self) -> Result<P::Buffer, Reason>;
+
+    /// Fills the burst with buffers. On failure it holds as many as there were.
+    fn alloc_burst(&self, into: &mut Batch<P::Buffer>) -> Result<(), Reason>;
+}

@@ -1,0 +1,9 @@
+//! Lets this package's examples and tests find a DPDK outside the loader's search path.
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    let directories = std::env::var_os("DEP_ODP_DPDK_RPATH").unwrap_or_default();
+    for directory in std::env::split_paths(&directories).filter(|path| path.is_absolute()) {
+        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", directory.display());
+    }
+}

@@ -1,0 +1,100 @@
+//! Finds DPDK, compiles the C wrappers and generates the bindings.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+const OLDEST: &str = "22.11";
+const INSTALL: &str =
+    "On Debian 12 or later: apt-get install libdpdk-dev libclang-dev pkg-config gcc";
+
+fn main() {
+    if let Err(cause) = build() {
+        // Cargo fails the build on this line, and prints it without the script's other output.
+        println!("cargo::error={}. {INSTALL}", cause.replace('\n', " "));
+    }
+}
+
+fn build() -> Result<(), String> {
+    println!("cargo::rerun-if-changed=shim");
+    println!("cargo::rerun-if-env-changed=LIBCLANG_PATH");
+    let dpdk = find_dpdk()?;
+    let flags = compiler_flags()?;
+    clang_sys::load().map_err(|_| "libclang, which reads DPDK's headers, was not found")?;
+
+    let mut shim = cc::Build::new();
+    for flag in &flags {
+        shim.flag(flag);
+    }
+    // The wrappers are the data path, so they are optimised in every profile.
+    shim.file("shim/shim.c")
+        .opt_level(3)
+        .try_compile("odp_dpdk_shim")
+        .map_err(|error| format!("the C wrappers did not compile against DPDK: {error}"))?;
+
+    // After the wrappers, because `--as-needed` drops a library that nothing before it uses.
+    for path in &dpdk.link_paths {
+        println!("cargo::rustc-link-search=native={}", path.display());
+    }
+    for library in &dpdk.libs {
+        println!("cargo::rustc-link-lib={library}");
+    }
+    let rpath = std::env::join_paths(&dpdk.link_paths).map_err(|error| error.to_string())?;
+    println!("cargo::metadata=rpath={}", rpath.display());
+    generate_bindings(&flags)
+}
+
+fn find_dpdk() -> Result<pkg_config::Library, String> {
+    let dpdk = pkg_config::Config::new()
+        .cargo_metadata(false)
+        .env_metadata(true)
+        .print_system_libs(false)
+        .probe("libdpdk")
+        .map_err(|error| match error {
+            pkg_config::Error::Command { .. } => "pkg-config, which finds DPDK, is missing".into(),
+            _ => format!(
+                "pkg-config did not find DPDK {OLDEST} or later \
+                 (set PKG_CONFIG_PATH for one that you built yourself)"
+            ),
+        })?;
+    let numbers = |version: &str| -> Vec<u32> {
+        version.split('.').map_while(|part| part.parse().ok()).collect()
+    };
+    if numbers(&dpdk.version) < numbers(OLDEST) {
+        return Err(format!("DPDK {} is too old: {OLDEST} or later is needed", dpdk.version));
+    }
+    Ok(dpdk)
+}
+
+/// The whole of `--cflags`: the pkg-config crate drops `-include` and `-march`, which DPDK needs.
+fn compiler_flags() -> Result<Vec<String>, String> {
+    let program = std::env::var_os("PKG_CONFIG").unwrap_or("pkg-config".into());
+    let output = Command::new(program)
+        .args(["--cflags", "libdpdk"])
+        .output()
+        .map_err(|error| format!("pkg-config did not run: {error}"))?;
+    Ok(String::from_utf8_lossy(&output.stdout).split_whitespace().map(String::from).collect())
+}
+
+fn generate_bindings(flags: &[String]) -> Result<(), String> {
+    let out = PathBuf::from(std::env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?);
+    bindgen::builder()
+        .header("shim/shim.h")
+        .clang_args(flags)
+        .allowlist_item("(shim|SHIM)_.*")
+        .allowlist_function("rte_(eal|eth|dev|ring|mempool|pktmbuf|lcore|thread|log)_.*")
+        .allowlist_function(
+            "rte_(zmalloc|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",
+        )
+        .allowlist_type("rte_pktmbuf_pool_private")
+        .allowlist_var("RTE_(MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
+        // Their layout is reached through the offsets in `shim.h`, which hold in every release.
+        .opaque_type("rte_mbuf|rte_ring")
+        .prepend_enum_name(false)
+        .derive_default(true)
+        .derive_debug(false)
+        .generate_comments(false)
+        .generate()
+        .map_err(|error| format!("libclang could not read DPDK's headers: {error}"))?
+        .write_to_file(out.join("bindings.rs"))
+        .map_err(|error| format!("the bindings could not be written: {error}"))
+}

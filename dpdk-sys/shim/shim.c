@@ -1,0 +1,66 @@
+#define _GNU_SOURCE
+#include "shim.h"
+
+int shim_errno(void)
+{
+	return rte_errno;
+}
+
+unsigned shim_lcore_id(void)
+{
+	return rte_lcore_id();
+}
+
+int shim_lcore_has_cpu(unsigned lcore, unsigned cpu)
+{
+	rte_cpuset_t set = rte_lcore_cpuset(lcore);
+
+	return cpu < CPU_SETSIZE && CPU_ISSET(cpu, &set);
+}
+
+int shim_mempool_get(struct rte_mempool *pool, void **objects, unsigned count)
+{
+	return rte_mempool_get_bulk(pool, objects, count);
+}
+
+void shim_mempool_put(struct rte_mempool *pool, void *object)
+{
+	rte_mempool_put(pool, object);
+}
+
+void shim_mempool_flush(struct rte_mempool *pool)
+{
+	rte_mempool_cache_flush(NULL, pool);
+}
+
+unsigned shim_mempool_stored(const struct rte_mempool *pool)
+{
+	return rte_mempool_get_ops(pool->ops_index)->get_count(pool);
+}
+
+int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count)
+{
+	return rte_pktmbuf_alloc_bulk(pool, mbufs, count);
+}
+
+void shim_pktmbuf_free(struct rte_mbuf *mbuf)
+{
+	rte_pktmbuf_free(mbuf);
+}
+
+uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
+{
+	return rte_eth_rx_burst(port, queue, mbufs, count);
+}
+
+uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
+{
+	return rte_eth_tx_burst(port, queue, mbufs, count);
+}
+
+const char *shim_device_args(const struct rte_device *device)
+{
+	const struct rte_devargs *devargs = rte_dev_devargs(device);
+
+	return devargs ? devargs->args : NULL;
+}

@@ -1,0 +1,61 @@
+/* What bindgen cannot reach in DPDK's headers: inline functions, macros and field offsets. */
+#pragma once
+
+#include <stddef.h>
+#include <stdio.h>
+
+#include <rte_dev.h>
+#include <rte_devargs.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_ethdev.h>
+#include <rte_lcore.h>
+#include <rte_log.h>
+#include <rte_malloc.h>
+#include <rte_mbuf.h>
+#include <rte_mbuf_pool_ops.h>
+#include <rte_mempool.h>
+#include <rte_ring.h>
+#include <rte_version.h>
+
+/*
+ * Rust reads these fields in place. DPDK moves them between anonymous unions from one release to
+ * the next, so each is found by its offset, and the build fails if its size is not the one that
+ * Rust assumes.
+ */
+#define SHIM_FIELD(name, type, field, bytes)                                                  \
+	_Static_assert(sizeof(((struct type *)0)->field) == (bytes), #type "." #field " changed"); \
+	static const size_t SHIM_##name = offsetof(struct type, field)
+
+SHIM_FIELD(MBUF_BUF_ADDR, rte_mbuf, buf_addr, sizeof(void *));
+SHIM_FIELD(MBUF_DATA_OFF, rte_mbuf, data_off, 2);
+SHIM_FIELD(MBUF_REFCNT, rte_mbuf, refcnt, 2);
+SHIM_FIELD(MBUF_NB_SEGS, rte_mbuf, nb_segs, 2);
+SHIM_FIELD(MBUF_OL_FLAGS, rte_mbuf, ol_flags, 8);
+SHIM_FIELD(MBUF_PKT_LEN, rte_mbuf, pkt_len, 4);
+SHIM_FIELD(MBUF_DATA_LEN, rte_mbuf, data_len, 2);
+SHIM_FIELD(MBUF_NEXT, rte_mbuf, next, sizeof(void *));
+
+static const uint64_t SHIM_MBUF_BORROWS_DATA = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
+static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
+static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
+static const uint64_t SHIM_TX_MULTI_SEGS = RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+
+int shim_errno(void);
+unsigned shim_lcore_id(void);
+int shim_lcore_has_cpu(unsigned lcore, unsigned cpu);
+
+int shim_mempool_get(struct rte_mempool *pool, void **objects, unsigned count);
+void shim_mempool_put(struct rte_mempool *pool, void *object);
+/* Returns the calling lcore's cached objects to the pool's common store. */
+void shim_mempool_flush(struct rte_mempool *pool);
+/* The number of objects in the common store, caches left out. */
+unsigned shim_mempool_stored(const struct rte_mempool *pool);
+
+int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count);
+void shim_pktmbuf_free(struct rte_mbuf *mbuf);
+
+uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
+uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
+/* The arguments that the device was created with, or NULL. */
+const char *shim_device_args(const struct rte_device *device);

@@ -1,0 +1,153 @@
+//! The command line: the flags of ODP's `odp_l2fwd`.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::time::Duration;
+
+use clap::builder::{BoolishValueParser, RangedU64ValueParser};
+use clap::{ArgAction, Parser, ValueEnum};
+use odp::Result;
+use odp::api::MacAddr;
+
+use crate::common::{invalid, seconds};
+use crate::forward::MAX_BURST;
+
+/// Forwards frames between ports: 0 and 1 to each other, 2 and 3 to each other, and so on. An odd
+/// number of ports form a ring.
+#[derive(Parser)]
+#[command(name = "l2fwd", args_override_self = true)]
+pub struct Args {
+    /// Ports, separated by commas: a DPDK port's number, name or PCI address, null:N, loop,
+    /// pcap:in=FILE:out=FILE, tap:NAME, or a kernel interface. Write a comma in a name as \,
+    #[arg(short, long, value_name = "PORTS", default_value = "null:0,null:1")]
+    interface: OsString,
+
+    /// How packets come in
+    #[arg(short, long, default_value = "direct")]
+    pub mode: Mode,
+
+    /// Where each port's packets go: a name from -i for each port
+    #[arg(short = 'O', long = "output_map", value_name = "PORTS")]
+    output_map: Option<OsString>,
+
+    /// Workers, each on a CPU of its own; 0 for all CPUs
+    #[arg(short, long, value_name = "N", default_value_t = 1)]
+    pub count: usize,
+
+    /// Seconds to run; 0 for no limit
+    #[arg(short, long, value_name = "SECONDS", default_value = "0", value_parser = seconds)]
+    pub time: Duration,
+
+    /// Seconds between rate lines; 0 for none
+    #[arg(short, long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
+    pub accuracy: Duration,
+
+    /// Rewrite the destination address
+    #[arg(short, long = "dst_change", value_name = "0|1", default_value = "1")]
+    #[arg(action = ArgAction::Set, value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    dst_change: bool,
+
+    /// Rewrite the source address to the sending port's
+    #[arg(short, long = "src_change", value_name = "0|1", default_value = "1")]
+    #[arg(action = ArgAction::Set, value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub src_change: bool,
+
+    /// The destination address for what each port sends [default: 02:00:00:00:00:<position in -i>]
+    #[arg(short = 'r', long = "dst_addr", value_name = "ADDRESSES", value_delimiter = ',')]
+    dst_addr: Vec<MacAddr>,
+
+    /// The most packets to receive in one call; 0 for 32, the limit
+    #[arg(short, long = "burst_rx", value_name = "N", default_value_t = 0)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(0..=MAX_BURST as u64))]
+    burst_rx: usize,
+
+    /// Packets in the pool; 0 for 16384
+    #[arg(short, long = "num_pkt", value_name = "N", default_value_t = 0)]
+    num_pkt: usize,
+
+    /// Receive frames for every address
+    #[arg(short = 'P', long = "promisc_mode")]
+    pub promiscuous: bool,
+
+    /// End the output with the totals as one line of JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Mode {
+    /// (0) Workers receive from the ports
+    #[value(alias = "0")]
+    Direct,
+}
+
+/// What the flags say of one port.
+pub struct PortArgs {
+    pub name: OsString,
+    /// The position of the port that its packets go to.
+    pub to: usize,
+    /// The destination address to give what it sends.
+    pub dst: Option<MacAddr>,
+}
+
+impl Args {
+    pub fn burst(&self) -> usize {
+        if self.burst_rx == 0 { MAX_BURST } else { self.burst_rx }
+    }
+
+    pub fn packets(&self) -> usize {
+        if self.num_pkt == 0 { 16 * 1024 } else { self.num_pkt }
+    }
+
+    pub fn ports(&self) -> Result<Vec<PortArgs>> {
+        let (names, map) = (split(&self.interface), self.output_map.as_deref().map(split));
+        let count = names.len();
+        one_each("-O", map.as_ref().map_or(0, Vec::len), count)?;
+        one_each("-r", self.dst_addr.len(), count)?;
+        if !self.dst_addr.is_empty() && !self.dst_change {
+            return Err(invalid("-r gives destination addresses, but -d 0 says not to write them"));
+        }
+        let port = |(index, name): (usize, &OsString)| {
+            let to = match &map {
+                Some(map) => {
+                    names.iter().position(|name| *name == map[index]).ok_or_else(|| {
+                        invalid(format!(
+                            "-O names '{}', which is not among the ports of -i",
+                            map[index].display()
+                        ))
+                    })?
+                }
+                None if count.is_multiple_of(2) => index ^ 1,
+                None => (index + 1) % count,
+            };
+            let default = MacAddr([2, 0, 0, 0, 0, index as u8]);
+            let dst = self.dst_change.then(|| self.dst_addr.get(index).copied().unwrap_or(default));
+            Ok(PortArgs { name: name.clone(), to, dst })
+        };
+        names.iter().enumerate().map(port).collect()
+    }
+}
+
+/// Checks that a list, if it was given, has one entry for each port.
+fn one_each(flag: &str, given: usize, ports: usize) -> Result<()> {
+    match given == 0 || given == ports {
+        true => Ok(()),
+        false => Err(invalid(format!(
+            "{flag} needs one entry for each of the {ports} ports, not {given}"
+        ))),
+    }
+}
+
+/// Splits at commas, but not at `\,`. Any other backslash is itself.
+fn split(list: &OsStr) -> Vec<OsString> {
+    let (mut items, mut item) = (Vec::new(), Vec::new());
+    for &byte in list.as_bytes() {
+        match (byte, item.last_mut()) {
+            (b',', Some(last @ b'\\')) => *last = b',',
+            (b',', _) => items.push(std::mem::take(&mut item)),
+            (b' ', None) => {}
+            _ => item.push(byte),
+        }
+    }
+    items.into_iter().chain([item]).map(OsString::from_vec).collect()
+}

@@ -1,0 +1,168 @@
+//! Events and their pools.
+//!
+//! An event is one word. A packet is a plain `rte_mbuf` pointer; any other event points to an
+//! [`object::Header`], with its type in the low bits. Typed events hold the same word as [`Event`],
+//! so a burst changes type with no work.
+
+mod buffer;
+mod object;
+mod packet;
+pub mod pool;
+
+use std::fmt;
+use std::mem::transmute;
+use std::ptr::{self, NonNull};
+
+use odp_api::implementor::Sealed;
+use odp_api::{Batch, EventType, IntoEvent};
+
+pub use buffer::{Buffer, BufferPool};
+pub use packet::{MAX_PACKET_LEN, Packet, PacketPool};
+
+use crate::Dpdk;
+
+const TAG_BITS: usize = 0b11;
+const PACKET: usize = 0;
+const BUFFER: usize = 1;
+
+/// An event of any type. See [`odp_api::Event`].
+#[repr(transparent)]
+pub struct Event(NonNull<u8>);
+
+// SAFETY: it owns one of the typed events, which are all `Send` and `Sync`.
+unsafe impl Send for Event {}
+// SAFETY: as above.
+unsafe impl Sync for Event {}
+
+/// An event of one type.
+///
+/// # Safety
+/// The type is a transparent wrapper of an event's word, and holds just those with this tag.
+unsafe trait Typed: Sized {
+    const TAG: usize;
+}
+
+impl Event {
+    #[inline]
+    fn tag(&self) -> usize {
+        self.0.addr().get() & TAG_BITS
+    }
+
+    #[inline]
+    fn downcast_mut<T: Typed>(&mut self) -> Option<&mut T> {
+        // SAFETY: the word has `T`'s tag, and any `T` written back is an event too.
+        (self.tag() == T::TAG).then(|| unsafe { &mut *ptr::from_mut(self).cast() })
+    }
+
+    /// Runs `look` on the event as its own type.
+    fn inspect<R>(&self, look: impl FnOnce(&dyn fmt::Debug) -> R) -> R {
+        let this = ptr::from_ref(self);
+        // SAFETY: each arm's type is the tag's.
+        unsafe {
+            match self.tag() {
+                PACKET => look(&*this.cast::<Packet>()),
+                _ => look(&*this.cast::<Buffer>()),
+            }
+        }
+    }
+}
+
+/// Implements the conversions between [`Event`] and the event type that has the given tag.
+macro_rules! typed {
+    ($type:ident, $tag:ident) => {
+        // SAFETY: the type is transparent over the word, and only made with this tag.
+        unsafe impl Typed for $type {
+            const TAG: usize = $tag;
+        }
+
+        impl Sealed for $type {}
+
+        // SAFETY: as above.
+        unsafe impl IntoEvent<Dpdk> for $type {
+            fn to_u64(&self) -> u64 {
+                // SAFETY: the type is transparent over the word.
+                unsafe { &*ptr::from_ref(self).cast::<Event>() }.to_u64()
+            }
+        }
+
+        impl From<$type> for Event {
+            #[inline]
+            fn from(event: $type) -> Self {
+                // SAFETY: the type is transparent over the word.
+                unsafe { transmute::<$type, Self>(event) }
+            }
+        }
+
+        impl TryFrom<Event> for $type {
+            type Error = Event;
+
+            #[inline]
+            fn try_from(event: Event) -> Result<Self, Event> {
+                match event.tag() {
+                    // SAFETY: the word has this type's tag.
+                    $tag => Ok(unsafe { transmute::<Event, Self>(event) }),
+                    _ => Err(event),
+                }
+            }
+        }
+    };
+}
+
+typed!(Packet, PACKET);
+typed!(Buffer, BUFFER);
+
+impl Sealed for Event {}
+
+// SAFETY: it is the event type itself.
+unsafe impl IntoEvent<Dpdk> for Event {
+    fn to_u64(&self) -> u64 {
+        self.0.addr().get() as u64
+    }
+}
+
+impl odp_api::Event<Dpdk> for Event {
+    #[inline]
+    fn event_type(&self) -> EventType {
+        match self.tag() {
+            PACKET => EventType::Packet,
+            _ => EventType::Buffer,
+        }
+    }
+
+    #[inline]
+    fn as_packet(&mut self) -> Option<&mut Packet> {
+        self.downcast_mut()
+    }
+
+    #[inline]
+    fn as_buffer(&mut self) -> Option<&mut Buffer> {
+        self.downcast_mut()
+    }
+
+    #[inline]
+    fn as_packets(events: &mut Batch<Self>) -> Option<&mut Batch<Packet>> {
+        let tags = events.iter().fold(0, |tags, event| tags | event.0.addr().get()) & TAG_BITS;
+        // SAFETY: every word is a packet, and any packet added later is an event too.
+        (tags == PACKET).then(|| unsafe { &mut *(ptr::from_mut(events) as *mut Batch<Packet>) })
+    }
+}
+
+impl Drop for Event {
+    #[inline]
+    fn drop(&mut self) {
+        let this = ptr::from_mut(self);
+        // SAFETY: each arm's type is the tag's, and the word is not used again.
+        unsafe {
+            match self.tag() {
+                PACKET => this.cast::<Packet>().drop_in_place(),
+                _ => this.cast::<Buffer>().drop_in_place(),
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inspect(|event| event.fmt(f))
+    }
+}

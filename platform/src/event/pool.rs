@@ -1,0 +1,323 @@
+//! The table of pools, and what pools of all types share.
+//!
+//! Events carry no reference to their pool, so a pool whose last handle has gone is only *retired*.
+//! It is freed once its common store holds every object. Caches do not count for that: a thread may
+//! be half-way through writing to its own, whereas the store's count is the last thing a free writes.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use odp_api::{
+    Batch, Burst, Error, EventType, PoolCapability, PoolInfo, PoolParams, Reason, Result,
+};
+
+use crate::memory::{Name, Table};
+use crate::parts::SpinLock;
+use crate::rte::{self, Mempool, Shared};
+
+const MAX_POOLS: usize = 64;
+const MAX_COUNT: usize = 1 << 30;
+const MAX_ALIGN: usize = 4096;
+pub const MAX_BUFFER_SIZE: usize = 16 << 20;
+pub const SEGMENT_SIZES: RangeInclusive<usize> = 256..=(u16::MAX - rte::HEADROOM) as usize & !63;
+
+static POOLS: Table<SpinLock<[Option<Entry>; MAX_POOLS]>> = Table::new();
+
+struct Entry {
+    shape: Shape,
+    mempool: Mempool,
+    /// 0 for a retired pool.
+    handles: usize,
+    /// Whether it belongs to the running instance, and not to an earlier one.
+    current: bool,
+    /// Packets that ports need for their receive queues.
+    committed: usize,
+}
+
+/// A pool's parameters, checked.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    name: Name,
+    event_type: EventType,
+    pub count: u32,
+    pub size: u32,
+    pub align: u32,
+    pub cache: u32,
+}
+
+impl Shape {
+    /// A size below `sizes` is rounded up, and one above is refused.
+    pub fn new(
+        event_type: EventType,
+        params: &PoolParams,
+        sizes: RangeInclusive<usize>,
+    ) -> Result<Self> {
+        let name = Name::new(params.name.as_deref())?;
+        let &PoolParams { count, size, align, .. } = params;
+        let (counts, largest) = (1..=MAX_COUNT, *sizes.end());
+        ensure!(
+            counts.contains(&count),
+            Invalid,
+            "pool {name}: the count is {count}, not in {counts:?}"
+        );
+        ensure!(
+            size <= largest,
+            Invalid,
+            "pool {name}: the size is {size}; the limit is {largest}"
+        );
+        ensure!(
+            align.is_power_of_two() && align <= MAX_ALIGN,
+            Invalid,
+            "pool {name}: the alignment is {align}, not a power of two up to {MAX_ALIGN}"
+        );
+        // DPDK lets a cache grow to one and a half times its size.
+        let most = rte::MAX_CACHE.min(count * 2 / 3);
+        let threads = std::thread::available_parallelism().map_or(8, |cpus| cpus.get().max(8));
+        let cache = params.cache.unwrap_or((count / (3 * threads)).min(256));
+        ensure!(
+            cache <= most,
+            Invalid,
+            "pool {name}: the cache is {cache}, but with {count} events the limit is {most}"
+        );
+        let (size, align) = (size.max(*sizes.start()) as u32, align.max(64) as u32);
+        Ok(Self { name, event_type, count: count as u32, size, align, cache: cache as u32 })
+    }
+}
+
+/// Keeps a pool alive for allocation.
+pub struct Handle {
+    mempool: Mempool,
+    shape: Shape,
+    slot: usize,
+}
+
+impl Handle {
+    /// `create` gets a unique key and the pool's description, and makes the mempool.
+    pub fn create(
+        shape: Shape,
+        create: impl FnOnce(usize, &str, &Shape) -> Result<Mempool>,
+    ) -> Result<Self> {
+        tidy();
+        let mut pools = POOLS.lock();
+        let slot = pools.iter().position(Option::is_none).ok_or_else(|| {
+            error!(
+                Exhausted,
+                "all {MAX_POOLS} pools exist; a dropped one counts until its events are back"
+            )
+        })?;
+        let what = format!("pool {} of {} × {} bytes", shape.name, shape.count, shape.size);
+        let mempool = create(slot, &what, &shape)?;
+        pools[slot] = Some(Entry { shape, mempool, handles: 1, current: true, committed: 0 });
+        Ok(Self { mempool, shape, slot })
+    }
+
+    pub fn lookup(event_type: EventType, name: &str) -> Option<Self> {
+        POOLS.lock().iter_mut().enumerate().find_map(|(slot, entry)| {
+            let entry = entry.as_mut().filter(|entry| entry.current && entry.handles != 0)?;
+            (entry.shape.event_type == event_type && entry.shape.name.get() == Some(name)).then(
+                || {
+                    entry.handles += 1;
+                    Self { mempool: entry.mempool, shape: entry.shape, slot }
+                },
+            )
+        })
+    }
+
+    fn with_entry<R>(&self, change: impl FnOnce(&mut Entry) -> R) -> R {
+        change(POOLS.lock()[self.slot].as_mut().expect("a pool with a handle is in the table"))
+    }
+
+    #[inline]
+    pub fn mempool(&self) -> Mempool {
+        self.mempool
+    }
+
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.shape.size as usize
+    }
+
+    pub fn count(&self) -> usize {
+        self.shape.count as usize
+    }
+
+    pub fn name(&self) -> Name {
+        self.shape.name
+    }
+
+    /// Fills the burst through `take`, which adds a given number of events or none.
+    #[inline]
+    pub fn fill<T>(
+        &self,
+        into: &mut Batch<T>,
+        mut take: impl FnMut(&mut Batch<T>, usize) -> bool,
+    ) -> Result<(), Reason> {
+        let mut count = into.room().min(self.count());
+        while into.room() != 0 {
+            if count == 0 {
+                return Err(Reason::PoolEmpty);
+            }
+            count = if take(into, count) { count.min(into.room()) } else { count / 2 };
+        }
+        Ok(())
+    }
+
+    /// Changes a port's share of the pool from `old` packets to `new`. If the pool is too small it
+    /// changes nothing, and returns what the other ports have.
+    pub fn commit(&self, old: usize, new: usize) -> Result<(), usize> {
+        self.with_entry(|entry| {
+            let others = entry.committed - old;
+            if others + new > self.count() {
+                return Err(others);
+            }
+            entry.committed = others + new;
+            Ok(())
+        })
+    }
+
+    pub fn info(&self) -> PoolInfo {
+        let Shape { name, event_type, align, cache, .. } = self.shape;
+        let mut params = PoolParams::new(self.count())
+            .size(self.size())
+            .align(align as usize)
+            .cache(cache as usize);
+        params.name = name.get().map(String::from);
+        PoolInfo::new(event_type, params)
+    }
+
+    pub fn available(&self) -> usize {
+        // SAFETY: the handle keeps the pool alive.
+        unsafe { self.mempool.available() }
+    }
+
+    /// Why the pool is still needed, if it is.
+    pub fn in_use(&self) -> Option<Error> {
+        let (name, out) = (self.name(), self.count().saturating_sub(self.available()));
+        match self.with_entry(|entry| entry.handles - 1) {
+            0 if out == 0 => None,
+            0 => Some(error!(Busy, "pool {name} still has {out} events out: free them first")),
+            others => {
+                Some(error!(Busy, "pool {name} has {others} more handles, in clones or ports"))
+            }
+        }
+    }
+}
+
+impl Clone for Handle {
+    fn clone(&self) -> Self {
+        self.with_entry(|entry| entry.handles += 1);
+        Self { ..*self }
+    }
+}
+
+impl PartialEq for Handle {
+    fn eq(&self, other: &Self) -> bool {
+        self.slot == other.slot
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.with_entry(|entry| entry.handles -= 1);
+        tidy();
+    }
+}
+
+impl fmt::Debug for Handle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, {} of {} free", self.name(), self.available(), self.count())
+    }
+}
+
+/// Allocates one event through a call that fills a burst.
+#[inline]
+pub fn one<T>(fill: impl FnOnce(&mut Batch<T>) -> Result<(), Reason>) -> Result<T, Reason> {
+    let mut burst = Burst::<T, 1>::new();
+    fill(&mut burst)?;
+    burst.pop().ok_or(Reason::PoolEmpty)
+}
+
+/// Readies the table for a new instance.
+pub fn prepare() -> Result<()> {
+    POOLS.prepare(|| Shared::new(SpinLock::new([const { None }; MAX_POOLS]), "the pool table"))?;
+    POOLS.lock().iter_mut().flatten().for_each(|entry| entry.current = false);
+    Ok(())
+}
+
+/// Empties the calling thread's caches of the pools that `flush` picks, and frees those of them
+/// that are retired and whole.
+fn sweep(flush: impl Fn(&Entry) -> bool) {
+    for place in POOLS.lock().iter_mut() {
+        let Some(entry) = place.as_ref().filter(|entry| flush(entry)) else { continue };
+        // SAFETY: a pool in the table is alive. With no handle nobody can allocate, so once all
+        // objects are in the store nobody can reach it again.
+        unsafe {
+            if entry.mempool.flush() == entry.shape.count as usize && entry.handles == 0 {
+                entry.mempool.free();
+                *place = None;
+            }
+        }
+    }
+}
+
+/// Frees the retired pools that no other thread has a part of.
+pub fn tidy() {
+    sweep(|entry| entry.handles == 0);
+}
+
+/// Empties all the calling thread's caches, before it gives up its lcore id.
+pub fn flush_caches() {
+    sweep(|_| true);
+}
+
+/// The running instance's pools that have a handle or an event out.
+pub fn alive() -> Vec<String> {
+    tidy();
+    let describe = |entry: &Entry| match entry.handles {
+        0 => format!("events of pool {}", entry.shape.name),
+        _ => format!("pool {}", entry.shape.name),
+    };
+    POOLS.lock().iter().flatten().filter(|entry| entry.current).map(describe).collect()
+}
+
+pub fn capability() -> PoolCapability {
+    let mut capability = PoolCapability::default();
+    capability.max_pools = MAX_POOLS;
+    capability.max_cache = rte::MAX_CACHE;
+    capability.max_buffer_size = MAX_BUFFER_SIZE;
+    capability.max_buffer_align = MAX_ALIGN;
+    capability.min_segment_size = *SEGMENT_SIZES.start();
+    capability.max_segment_size = *SEGMENT_SIZES.end();
+    capability.max_packet_len = super::MAX_PACKET_LEN;
+    capability
+}
+
+/// Declares the public pool type for one type of event.
+macro_rules! pool_type {
+    ($(#[$docs:meta])* $pool:ident, $event:ident) => {
+        $(#[$docs])*
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct $pool(Handle);
+
+        impl odp_api::implementor::Sealed for $pool {}
+
+        impl odp_api::Pool<Dpdk> for $pool {
+            fn lookup(_: &<Dpdk as odp_api::Platform>::Instance, name: &str) -> Option<Self> {
+                Handle::lookup(EventType::$event, name).map(Self)
+            }
+
+            fn info(&self) -> odp_api::PoolInfo {
+                self.0.info()
+            }
+
+            fn available(&self) -> usize {
+                self.0.available()
+            }
+
+            fn destroy(self) -> Result<(), odp_api::Refused<Self, odp_api::Error>> {
+                self.0.in_use().map_or(Ok(()), |reason| Err(odp_api::Refused { item: self, reason }))
+            }
+        }
+    };
+}
+pub(super) use pool_type;

@@ -1,0 +1,219 @@
+//! The DPDK device behind a port: found or created by name, and what its driver needs of us.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use odp_api::{Error, PktioStats, Result};
+
+use super::capture::Capture;
+use super::kernel::{self, Interface};
+use super::name::PortName;
+use crate::PacketPool;
+use crate::rte::ethdev::{Details, Port};
+
+/// The ports that are open, and the names that they go by. DPDK leaves it to its callers to keep
+/// threads from adding and removing devices at once, so this lock covers that too.
+static OPEN: Mutex<Vec<(Port, String)>> = Mutex::new(Vec::new());
+
+fn open_ports() -> MutexGuard<'static, Vec<(Port, String)>> {
+    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The open ports, for an error message.
+pub fn alive() -> Vec<String> {
+    open_ports().iter().map(|(_, name)| format!("port '{name}'")).collect()
+}
+
+/// Where a device comes from. All but `Found` are created for the port, and removed with it.
+pub enum Origin {
+    Found,
+    Null,
+    Loop,
+    Tap(String),
+    Capture(Arc<Capture>),
+    Kernel(Arc<Interface>),
+}
+
+impl Origin {
+    fn create(&self, queues: u16) -> Result<Port, String> {
+        static SERIAL: AtomicU32 = AtomicU32::new(0);
+        let (driver, args) = match self {
+            Self::Found => return Err("it cannot be created".into()),
+            Self::Null => ("net_null", String::new()),
+            Self::Loop => ("net_ring", String::new()),
+            Self::Tap(name) => ("net_tap", format!("iface={name}")),
+            Self::Capture(_) => ("net_null", "no-rx=1".into()),
+            Self::Kernel(interface) => ("net_af_packet", interface.device_args(queues)),
+        };
+        let name = format!("{driver}_o{:x}", SERIAL.fetch_add(1, Ordering::Relaxed) & 0xff_ffff);
+        Port::plug("vdev", &name, &args).map_err(|cause| match self {
+            Self::Tap(_) => {
+                format!("{cause}; a TAP interface needs /dev/net/tun, and root or CAP_NET_ADMIN")
+            }
+            _ => format!("DPDK's driver {driver} failed or is not installed: {cause}"),
+        })
+    }
+}
+
+/// A device that is ours alone until this is dropped.
+pub struct Device {
+    /// The name that it was opened by.
+    pub name: String,
+    pub origin: Origin,
+    pub details: Details,
+    port: Port,
+}
+
+impl Device {
+    pub fn open(name: String, wanted: PortName, pool: &PacketPool) -> Result<Self> {
+        let segment = pool.handle().size();
+        // Before the lock, since a capture is read through.
+        let capture = match &wanted {
+            PortName::Capture(files) => Some(Arc::new(Capture::open(files, pool)?)),
+            _ => None,
+        };
+        let mut open = open_ports();
+        let found = |port: Option<Port>| port.ok_or_else(|| unknown(&name, &open));
+        let (origin, port, key) = match wanted {
+            PortName::Null(index) => (Origin::Null, None, format!("null:{index}")),
+            PortName::Loop(0) => (Origin::Loop, None, "loop".into()),
+            PortName::Loop(index) => (Origin::Loop, None, format!("loop{index}")),
+            PortName::Capture(_) => {
+                (capture.map_or(Origin::Null, Origin::Capture), None, name.clone())
+            }
+            PortName::Tap(interface) => {
+                kernel::check_name(&interface)?;
+                (Origin::Tap(interface), None, name.clone())
+            }
+            PortName::Number(number) => {
+                let port = found(Port::all().find(|port| u64::from(port.number()) == number))?;
+                (Origin::Found, Some(port), port.name())
+            }
+            PortName::Pci(address) => {
+                let port =
+                    Port::named(&address).map_or_else(|| Port::plug("pci", &address, ""), Ok);
+                let port = port.map_err(|cause| {
+                    error!(NotFound, "{}. Probing it failed: {cause}", unknown(&name, &open))
+                })?;
+                (Origin::Found, Some(port), address)
+            }
+            PortName::Other(other) => match Port::named(&other) {
+                None if kernel::interface_names().contains(&other) => {
+                    (Origin::Kernel(Arc::new(Interface::inspect(&other, segment)?)), None, other)
+                }
+                port => (Origin::Found, Some(found(port)?), other),
+            },
+        };
+        // Several ports may read one capture; the files' claims keep writers apart.
+        let by_name = !matches!(origin, Origin::Capture(_));
+        if let Some((_, other)) =
+            open.iter().find(|other| Some(other.0) == port || by_name && other.1 == key)
+        {
+            return Err(error!(Busy, "port '{name}' is already open, as '{other}'"));
+        }
+        let failed = |cause| error!(System, "port '{name}' cannot be opened: {cause}");
+        let port = port.map_or_else(|| origin.create(1), Ok).map_err(failed)?;
+        let details = port.details().map_err(failed)?;
+        open.push((port, key));
+        drop(open);
+        let device = Self { name, origin, details, port };
+        device.check_segment(segment).map(|()| device)
+    }
+
+    /// Two drivers write as many bytes as their arguments say, whatever an mbuf holds.
+    fn check_segment(&self, segment: usize) -> Result<()> {
+        let (key, default, header) = match self.details.driver.as_str() {
+            "net_null" => ("size=", 64, 0),
+            "net_af_packet" => ("framesz=", 2048, kernel::SLOT_HEADER.0),
+            _ => return Ok(()),
+        };
+        let values = self.details.args.split(',').filter_map(|arg| arg.strip_prefix(key));
+        let size = values.map(|value| value.parse().unwrap_or(usize::MAX)).max().unwrap_or(default);
+        ensure!(
+            size.saturating_sub(header) <= segment,
+            Invalid,
+            "port '{}' needs a decimal {key} that fits the pool's segments of {segment} bytes; its arguments are '{}'",
+            self.name,
+            self.details.args
+        );
+        Ok(())
+    }
+
+    pub fn port(&self) -> Port {
+        self.port
+    }
+
+    pub fn failed(&self, action: &str, cause: String) -> Error {
+        error!(System, "port '{}' failed to {action}: {cause}", self.name)
+    }
+
+    pub fn capture(&self) -> Option<&Capture> {
+        match &self.origin {
+            Origin::Capture(capture) => Some(capture),
+            _ => None,
+        }
+    }
+
+    /// Replaces a created device by a fresh one: `net_af_packet` fixes its queues when it is made,
+    /// and closes its sockets when it stops.
+    ///
+    /// # Safety
+    /// The device is stopped, and no copy of its [`Port`] is used again.
+    pub unsafe fn renew(&mut self, queues: u16) -> Result<()> {
+        let mut open = open_ports();
+        let fresh = self.origin.create(queues).map_err(|cause| self.failed("start", cause))?;
+        let old = std::mem::replace(&mut self.port, fresh);
+        open.iter_mut().filter(|entry| entry.0 == old).for_each(|entry| entry.0 = fresh);
+        // SAFETY: the caller's promise.
+        unsafe { old.unplug() }.map_err(|cause| self.failed("start", cause))
+    }
+
+    /// The counters of the device as it is now, in the meanings of [`PktioStats`].
+    pub fn stats(&self) -> PktioStats {
+        let mut stats = match self.capture() {
+            Some(capture) => capture.stats(),
+            None => {
+                // Drivers do not expect two threads to read their counters at once.
+                let _alone = open_ports();
+                self.port.stats()
+            }
+        };
+        if self.details.driver == "net_af_packet" {
+            // Its errors are packets that it took and dropped.
+            stats.out_discards = stats.out_errors;
+        }
+        if let Origin::Kernel(interface) = &self.origin {
+            stats.in_errors += interface.too_long.load(Ordering::Relaxed);
+        }
+        stats
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        let mut open = open_ports();
+        open.retain(|entry| entry.0 != self.port);
+        // SAFETY: the port was ours alone, and its owner has stopped it.
+        if !matches!(self.origin, Origin::Found)
+            && let Err(cause) = unsafe { self.port.unplug() }
+        {
+            say!(Warn, "{}", self.failed("close", cause));
+        }
+    }
+}
+
+/// The error for a name that fits nothing. It lists what there is.
+fn unknown(name: &str, open: &[(Port, String)]) -> Error {
+    let describe = |port: Port| {
+        let known_as = open.iter().find(|entry| entry.0 == port).map(|entry| entry.1.clone());
+        format!("{} ({})", port.number(), known_as.unwrap_or_else(|| port.name()))
+    };
+    let list = |items: Vec<String>| if items.is_empty() { "none".into() } else { items.join(", ") };
+    error!(
+        NotFound,
+        "unknown port '{name}'. DPDK ports: {}. Kernel interfaces: {}. \
+         Virtual ports: null:N, loop, pcap:in=FILE:out=FILE, tap:NAME",
+        list(Port::all().map(describe).collect()),
+        list(kernel::interface_names())
+    )
+}

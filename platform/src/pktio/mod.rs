@@ -1,0 +1,242 @@
+//! Packet I/O: a port's life from open to close.
+
+mod capture;
+mod device;
+mod ends;
+mod kernel;
+mod name;
+mod plan;
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::sync::Arc;
+
+pub use device::alive;
+pub use ends::{Input, Output};
+use odp_api::implementor::Sealed;
+use odp_api::{Burst, Pktio as _, PktioCapability, PktioConfig, PktioInfo, PktioStats, Result};
+
+use self::capture::Capture;
+use self::device::{Device, Origin};
+use self::ends::Lanes;
+use self::name::PortName;
+use self::plan::Plan;
+use crate::rte::Mbuf;
+use crate::rte::hook::Hooks;
+use crate::{Dpdk, PacketPool};
+
+/// An open port. See [`odp_api::Pktio`].
+pub struct Pktio {
+    run: Option<Run>,
+    plan: Option<Plan>,
+    /// The counters of earlier runs, and the device's own when this run began.
+    past: PktioStats,
+    base: PktioStats,
+    // In this order: the device gives its packets back to the pool, which is the instance's.
+    device: Device,
+    pool: PacketPool,
+    _instance: Arc<dyn Send + Sync>,
+}
+
+/// What exists between start and stop.
+struct Run {
+    lanes: Lanes,
+    _hooks: Option<Hooks>,
+}
+
+impl Pktio {
+    pub(crate) fn open(
+        name: &OsStr,
+        pool: &PacketPool,
+        instance: Arc<dyn Send + Sync>,
+    ) -> Result<Self> {
+        let wanted = PortName::parse(name)?;
+        let device = Device::open(name.to_string_lossy().into_owned(), wanted, pool)?;
+        let (past, base) = Default::default();
+        Ok(Self {
+            run: None,
+            plan: None,
+            past,
+            base,
+            device,
+            pool: pool.clone(),
+            _instance: instance,
+        })
+    }
+
+    fn lanes(&self) -> Result<&Lanes> {
+        let run = self.run.as_ref();
+        run.map(|run| &run.lanes)
+            .ok_or_else(|| error!(Busy, "port '{}' is not started", self.device.name))
+    }
+
+    fn committed(&self) -> usize {
+        self.plan.as_ref().map_or(0, |plan| plan.packets)
+    }
+
+    fn replan(&mut self, config: &PktioConfig) -> Result<Plan> {
+        let plan = Plan::new(&self.device, config, self.pool.handle(), self.committed())?;
+        Ok(self.plan.insert(plan).clone())
+    }
+
+    /// Promiscuous mode belongs to a kernel interface, so one that had it keeps it.
+    fn set_promiscuous(&mut self, on: bool) -> Result<(), String> {
+        let had =
+            matches!(&self.device.origin, Origin::Kernel(interface) if interface.was_promiscuous);
+        // SAFETY: the device is ours, and `&mut self` keeps other threads out.
+        unsafe { self.device.port().set_promiscuous(on || had) }
+    }
+
+    /// Frees the packets that still wait in a `loop` port's rings, and returns how many.
+    fn empty_loop(&mut self) -> u64 {
+        let (Origin::Loop, Some(plan), Some(_)) = (&self.device.origin, &self.plan, &self.run)
+        else {
+            return 0;
+        };
+        // SAFETY: the port is started with this queue, and `&mut self` shows that no end is in use.
+        let take = |queue| unsafe {
+            self.device.port().receive(queue, &mut Burst::<Mbuf>::new(), u16::MAX)
+        };
+        let drain = |queue| {
+            std::iter::repeat_with(move || take(queue) as u64).take_while(|&count| count != 0)
+        };
+        (0..plan.layout.rx_queues).flat_map(drain).sum()
+    }
+}
+
+impl Sealed for Pktio {}
+
+impl odp_api::Pktio<Dpdk> for Pktio {
+    fn info(&self) -> PktioInfo {
+        let capture = self.device.capture();
+        let mut info = PktioInfo::default();
+        info.name = self.device.name.clone();
+        info.driver = capture.map_or(self.device.details.driver.as_str(), |_| "pcap").into();
+        info.mac = self.device.port().mac();
+        info.finite = capture.is_some_and(|capture| capture.finite);
+        info
+    }
+
+    fn capability(&self) -> PktioCapability {
+        plan::capability(&self.device)
+    }
+
+    fn configure(&mut self, config: &PktioConfig) -> Result<()> {
+        ensure!(
+            self.run.is_none(),
+            Busy,
+            "port '{}' is started: stop it before configuring it",
+            self.device.name
+        );
+        self.replan(config).map(drop)
+    }
+
+    fn start(&mut self) -> Result<()> {
+        ensure!(self.run.is_none(), Busy, "port '{}' is already started", self.device.name);
+        let plan = self.plan.clone().map_or_else(|| self.replan(&PktioConfig::new()), Ok)?;
+        let queues = plan.layout.rx_queues;
+        // SAFETY: the device is ours and stopped, and the pool outlives it. `stop` drops the run,
+        // with its hooks and lanes, when no end is in use and before the device changes again.
+        unsafe {
+            if matches!(self.device.origin, Origin::Kernel(_)) {
+                self.device.renew(queues)?;
+            }
+            let port = self.device.port();
+            let lanes = Lanes::new(port, &plan)?;
+            let mut set_up = || {
+                port.configure(plan.layout, self.pool.handle().mempool())?;
+                self.set_promiscuous(plan.config.promiscuous)?;
+                match &self.device.origin {
+                    Origin::Capture(capture) => {
+                        Hooks::install(port, queues, capture.clone()).map(Some)
+                    }
+                    Origin::Kernel(interface) => {
+                        Hooks::install(port, queues, interface.clone()).map(Some)
+                    }
+                    _ => Ok(None),
+                }
+            };
+            let hooks = set_up().map_err(|cause| self.device.failed("configure", cause))?;
+            self.device.capture().map_or(Ok(()), Capture::begin)?;
+            port.start().map_err(|cause| self.device.failed("start", cause))?;
+            self.run = Some(Run { lanes, _hooks: hooks });
+        }
+        self.base = self.device.stats();
+        Ok(())
+    }
+
+    fn stop(&mut self) -> Result<()> {
+        self.lanes()?;
+        let mut stats = self.stats();
+        stats.in_discards +=
+            self.empty_loop() + self.run.take().map_or(0, |mut run| run.lanes.surplus());
+        self.past = stats;
+        let restored = self.set_promiscuous(false);
+        // SAFETY: the device is ours, and the lanes have gone.
+        let stopped = unsafe { self.device.port().stop() };
+        match self.device.capture().and_then(Capture::failure) {
+            Some(failure) => Err(failure),
+            None => stopped.and(restored).map_err(|cause| self.device.failed("stop", cause)),
+        }
+    }
+
+    fn input(&self, index: usize) -> Result<Input<'_>> {
+        self.lanes()?.input(&self.device.name, index)
+    }
+
+    fn output(&self, index: usize) -> Result<Output<'_>> {
+        self.lanes()?.output(&self.device.name, index)
+    }
+
+    fn input_ended(&self) -> bool {
+        self.device.capture().is_some_and(Capture::ended)
+    }
+
+    fn failed(&self) -> bool {
+        self.device.capture().and_then(Capture::failure).is_some()
+    }
+
+    fn stats(&self) -> PktioStats {
+        let mut stats = self.past.clone();
+        if let Some(run) = &self.run {
+            let (mut now, mut base) = (self.device.stats(), self.base.clone());
+            let changes = counters(&mut now).into_iter().zip(counters(&mut base));
+            for (total, (now, base)) in counters(&mut stats).into_iter().zip(changes) {
+                *total += now.saturating_sub(*base);
+            }
+            stats.out_discards += run.lanes.discards();
+        }
+        stats
+    }
+}
+
+fn counters(stats: &mut PktioStats) -> [&mut u64; 8] {
+    [
+        &mut stats.in_packets,
+        &mut stats.in_bytes,
+        &mut stats.in_discards,
+        &mut stats.in_errors,
+        &mut stats.out_packets,
+        &mut stats.out_bytes,
+        &mut stats.out_discards,
+        &mut stats.out_errors,
+    ]
+}
+
+impl Drop for Pktio {
+    fn drop(&mut self) {
+        if self.run.is_some()
+            && let Err(error) = self.stop()
+        {
+            say!(Error, "{error}");
+        }
+        let _ = self.pool.handle().commit(self.committed(), 0);
+    }
+}
+
+impl fmt::Debug for Pktio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = if self.run.is_some() { "started" } else { "stopped" };
+        write!(f, "Pktio('{}', {state})", self.device.name)
+    }
+}

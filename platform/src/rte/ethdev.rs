@@ -1,0 +1,223 @@
+//! `rte_ethdev`: finding, creating and running ports.
+
+use std::ffi::{CString, c_char};
+use std::ptr;
+
+use dpdk_sys as sys;
+use odp_api::{Batch, MacAddr, PktioStats};
+
+use super::chatter::attempt;
+use super::{Mbuf, Mempool};
+
+/// DPDK's words for what went wrong.
+type Result<T> = std::result::Result<T, String>;
+
+/// A port's number. DPDK checks it in every call but receive and transmit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Port(pub(super) u16);
+
+/// What a driver says of its port.
+pub struct Details {
+    pub driver: String,
+    /// The device arguments that it was created with.
+    pub args: String,
+    pub max_rx_queues: u16,
+    pub max_tx_queues: u16,
+}
+
+/// The queues to give a port.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    pub rx_queues: u16,
+    pub tx_queues: u16,
+    pub rx_descriptors: u16,
+    pub tx_descriptors: u16,
+}
+
+fn c_string(text: &str) -> Result<CString> {
+    CString::new(text).map_err(|_| "the name contains a NUL character".into())
+}
+
+impl Port {
+    /// Every port that no other library owns.
+    pub fn all() -> impl Iterator<Item = Self> {
+        // SAFETY: it reads DPDK's port table, and checks the number. Owner 0 means none.
+        let free = |&id: &u16| unsafe { sys::rte_eth_find_next_owned_by(id, 0) } == u64::from(id);
+        (0..sys::RTE_MAX_ETHPORTS as u16).filter(free).map(Self)
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::all().find(|port| port.name() == name)
+    }
+
+    /// Creates or probes a device on `bus`, and returns its port.
+    pub fn plug(bus: &str, name: &str, args: &str) -> Result<Self> {
+        let words = [c_string(bus)?, c_string(name)?, c_string(args)?];
+        let [bus, device, args] = words.each_ref().map(|word| word.as_ptr());
+        // SAFETY: all three are C strings, which DPDK copies.
+        attempt(|| unsafe { sys::rte_eal_hotplug_add(bus, device, args) })?;
+        Self::named(name).ok_or_else(|| "the device has no Ethernet port".into())
+    }
+
+    /// Closes and removes a virtual device.
+    ///
+    /// # Safety
+    /// Nobody uses the port, now or later.
+    pub unsafe fn unplug(self) -> Result<()> {
+        let name = c_string(&self.name())?;
+        // SAFETY: the caller's promise.
+        unsafe {
+            attempt(|| sys::rte_eth_dev_close(self.0))?;
+            attempt(|| sys::rte_eal_hotplug_remove(c"vdev".as_ptr(), name.as_ptr())).map(drop)
+        }
+    }
+
+    pub fn number(self) -> u16 {
+        self.0
+    }
+
+    pub fn name(self) -> String {
+        let mut name = [0 as c_char; 128];
+        // SAFETY: DPDK writes at most `RTE_ETH_NAME_MAX_LEN`, 64, bytes, so a NUL remains.
+        unsafe {
+            sys::rte_eth_dev_get_name_by_port(self.0, name.as_mut_ptr());
+            super::string(name.as_ptr())
+        }
+    }
+
+    fn info(self) -> Result<sys::rte_eth_dev_info> {
+        let mut info = sys::rte_eth_dev_info::default();
+        // SAFETY: `info` is valid for writing.
+        attempt(|| unsafe { sys::rte_eth_dev_info_get(self.0, &mut info) }).map(|_| info)
+    }
+
+    pub fn details(self) -> Result<Details> {
+        let info = self.info()?;
+        // SAFETY: the strings and the device belong to the port, which exists.
+        let (driver, args) = unsafe {
+            (super::string(info.driver_name), super::string(sys::shim_device_args(info.device)))
+        };
+        let (max_rx_queues, max_tx_queues) = (info.max_rx_queues, info.max_tx_queues);
+        Ok(Details { driver, args, max_rx_queues, max_tx_queues })
+    }
+
+    pub fn mac(self) -> MacAddr {
+        let mut mac = sys::rte_ether_addr::default();
+        // SAFETY: `mac` is valid for writing.
+        unsafe { sys::rte_eth_macaddr_get(self.0, &mut mac) };
+        MacAddr(mac.addr_bytes)
+    }
+
+    /// The driver's counters; zeros if it keeps none.
+    pub fn stats(self) -> PktioStats {
+        let mut raw = sys::rte_eth_stats::default();
+        // SAFETY: `raw` is valid for writing. Drivers allow this beside receive and transmit.
+        unsafe { sys::rte_eth_stats_get(self.0, &mut raw) };
+        let mut stats = PktioStats::default();
+        (stats.in_packets, stats.in_bytes) = (raw.ipackets, raw.ibytes);
+        (stats.in_discards, stats.in_errors) = (raw.imissed, raw.ierrors);
+        (stats.out_packets, stats.out_bytes) = (raw.opackets, raw.obytes);
+        stats.out_errors = raw.oerrors;
+        stats
+    }
+
+    /// The nearest descriptor counts that the driver takes.
+    pub fn fit(self, mut layout: Layout) -> Result<Layout> {
+        let Layout { rx_descriptors: rx, tx_descriptors: tx, .. } = &mut layout;
+        // SAFETY: both counts are valid for reading and writing.
+        attempt(|| unsafe { sys::rte_eth_dev_adjust_nb_rx_tx_desc(self.0, rx, tx) })?;
+        Ok(layout)
+    }
+
+    /// Sets up all the queues, asking only for features that the driver reports.
+    ///
+    /// # Safety
+    /// The port is stopped and the caller's alone. The pool holds mbufs, and outlives the port's
+    /// next run.
+    pub unsafe fn configure(self, layout: Layout, pool: Mempool) -> Result<()> {
+        let info = self.info()?;
+        let mut conf = sys::rte_eth_conf::default();
+        let hashes = info.flow_type_rss_offloads & sys::SHIM_RSS_FLOWS;
+        if layout.rx_queues > 1 && hashes != 0 {
+            conf.rxmode.mq_mode = sys::RTE_ETH_MQ_RX_RSS;
+            conf.rx_adv_conf.rss_conf.rss_hf = hashes;
+        }
+        conf.txmode.offloads = info.tx_offload_capa & sys::SHIM_TX_MULTI_SEGS;
+        let Layout { rx_queues, tx_queues, rx_descriptors: rx, tx_descriptors: tx } = layout;
+        // SAFETY: the caller's promise; null selects the driver's default queue settings.
+        unsafe {
+            attempt(|| sys::rte_eth_dev_configure(self.0, rx_queues, tx_queues, &conf))?;
+            // Any socket: without hugepages all memory counts as socket 0, wherever the NIC is.
+            let socket = match super::eal::has_hugepages() {
+                true => sys::rte_eth_dev_socket_id(self.0) as u32,
+                false => u32::MAX,
+            };
+            for queue in 0..rx_queues {
+                let pool = pool.raw();
+                attempt(|| {
+                    sys::rte_eth_rx_queue_setup(self.0, queue, rx, socket, ptr::null(), pool)
+                })?;
+            }
+            for queue in 0..tx_queues {
+                attempt(|| sys::rte_eth_tx_queue_setup(self.0, queue, tx, socket, ptr::null()))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A driver that has no filter to switch off counts as success.
+    ///
+    /// # Safety
+    /// The port is the caller's alone.
+    pub unsafe fn set_promiscuous(self, on: bool) -> Result<()> {
+        let set =
+            if on { sys::rte_eth_promiscuous_enable } else { sys::rte_eth_promiscuous_disable };
+        // SAFETY: the caller's promise.
+        let status = || unsafe { set(self.0) };
+        attempt(|| Some(status()).filter(|&status| status != -libc::ENOTSUP).unwrap_or(0)).map(drop)
+    }
+
+    /// # Safety
+    /// The port is configured, and the caller's alone.
+    pub unsafe fn start(self) -> Result<()> {
+        // SAFETY: the caller's promise.
+        attempt(|| unsafe { sys::rte_eth_dev_start(self.0) }).map(drop)
+    }
+
+    /// # Safety
+    /// The port is the caller's alone, and nobody receives or transmits until it starts again.
+    pub unsafe fn stop(self) -> Result<()> {
+        // SAFETY: the caller's promise.
+        attempt(|| unsafe { sys::rte_eth_dev_stop(self.0) }).map(drop)
+    }
+
+    /// Adds up to `most` packets to the burst, and returns how many.
+    ///
+    /// # Safety
+    /// The port is started and has this queue, and no other thread receives from it.
+    #[inline]
+    pub unsafe fn receive(self, queue: u16, into: &mut Batch<Mbuf>, most: u16) -> usize {
+        let most = into.room().min(most.into()) as u16;
+        // SAFETY: the caller's promise; the driver writes at most `most` mbufs, which are then ours.
+        unsafe {
+            let count = sys::shim_eth_rx(self.0, queue, into.spare().cast(), most).into();
+            into.adopt(count);
+            count
+        }
+    }
+
+    /// Sends up to `most` packets from the front of the burst, and returns how many.
+    ///
+    /// # Safety
+    /// The port is started and has this queue, and no other thread transmits on it.
+    #[inline]
+    pub unsafe fn transmit(self, queue: u16, from: &mut Batch<Mbuf>, most: usize) -> usize {
+        let most = from.len().min(most).min(u16::MAX.into()) as u16;
+        // SAFETY: the caller's promise; the driver takes over the first `count` mbufs.
+        unsafe {
+            let count = sys::shim_eth_tx(self.0, queue, from.as_mut_ptr().cast(), most).into();
+            from.disown(count);
+            count
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! `rte_mempool`: pools of mbufs, and of plain objects.
+
+use std::ffi::{CString, c_void};
+use std::ptr::{self, NonNull};
+
+use dpdk_sys as sys;
+use odp_api::{Batch, Result};
+
+use super::{HEADROOM, Mbuf, chatter, shared};
+
+pub const MAX_CACHE: usize = sys::RTE_MEMPOOL_CACHE_MAX_SIZE as usize;
+
+/// A pointer to a mempool. Its objects outlive any one owner, so the pool table decides when it is
+/// freed, and each use names what keeps it alive.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Mempool(NonNull<sys::rte_mempool>);
+
+// SAFETY: our mempools are multi-producer and multi-consumer, and each cache has one thread.
+unsafe impl Send for Mempool {}
+// SAFETY: as above.
+unsafe impl Sync for Mempool {}
+
+unsafe extern "C" fn free_block(_: *mut sys::rte_mempool_memhdr, block: *mut c_void) {
+    // SAFETY: `populate` passed the block, which came from DPDK's heap.
+    unsafe { sys::rte_free(block) };
+}
+
+impl Mempool {
+    /// A pool of mbufs with `segment` bytes behind the headroom. `key` is unique among our pools.
+    pub fn of_mbufs(key: usize, what: &str, count: u32, cache: u32, segment: u16) -> Result<Self> {
+        let room = segment + HEADROOM;
+        let size = size_of::<sys::rte_mbuf>() as u32 + u32::from(room);
+        let pool = Self::create(key, what, count, cache, size, true)?;
+        let mut private =
+            sys::rte_pktmbuf_pool_private { mbuf_data_room_size: room, ..Default::default() };
+        // SAFETY: the pool is new and has the private area and object size that these expect.
+        unsafe {
+            sys::rte_pktmbuf_pool_init(pool.raw(), (&raw mut private).cast());
+            sys::rte_mempool_obj_iter(pool.raw(), Some(sys::rte_pktmbuf_init), ptr::null_mut());
+        }
+        Ok(pool)
+    }
+
+    /// A pool of zeroed objects of `size` bytes, each starting on a cache line.
+    pub fn of_objects(key: usize, what: &str, count: u32, cache: u32, size: u32) -> Result<Self> {
+        Self::create(key, what, count, cache, size, false)
+    }
+
+    fn create(key: usize, what: &str, count: u32, cache: u32, size: u32, io: bool) -> Result<Self> {
+        // Where devices use our addresses, one block serves and objects may straddle pages. DPDK's
+        // own placement would give each mbuf a 4 KiB page, and all headers one set of the L1 cache.
+        // SAFETY: it reads the EAL's configuration.
+        let one_block = !io || unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
+        let flags = if one_block { sys::SHIM_MEMPOOL_ANY_PAGES } else { 0 };
+        let private = size_of::<sys::rte_pktmbuf_pool_private>() as u32;
+        let name = CString::new(format!("odp_pool_{key}")).unwrap_or_default();
+        let failed = |cause| error!(Exhausted, "DPDK could not create {what}: {cause}");
+
+        let mut raw = ptr::null_mut();
+        chatter::attempt(|| {
+            // SAFETY: the name is a C string, and DPDK checks the numbers.
+            raw = unsafe {
+                sys::rte_mempool_create_empty(name.as_ptr(), count, size, cache, private, -1, flags)
+            };
+            if raw.is_null() { chatter::last_status() } else { 0 }
+        })
+        .map_err(failed)?;
+        let pool = Self(NonNull::new(raw).ok_or_else(|| failed(String::new()))?);
+        // SAFETY: the pool is new and empty; on failure nobody else knows it.
+        unsafe { pool.populate(what, io, one_block).inspect_err(|_| pool.free())? };
+        Ok(pool)
+    }
+
+    /// # Safety
+    /// The pool is alive and empty.
+    unsafe fn populate(self, what: &str, io: bool, one_block: bool) -> Result<()> {
+        // SAFETY: the pool is alive, and nobody else uses it yet.
+        let pool = unsafe { self.0.as_ref() };
+        let (count, stride) = (pool.size, pool.header_size + pool.elt_size + pool.trailer_size);
+        // A line to spare, since DPDK aligns the first object itself.
+        let bytes = (count as usize).saturating_mul(stride as usize).saturating_add(64);
+        let block = one_block.then(|| shared::allocate(bytes, 64, what)).transpose()?;
+        // SAFETY: the pool is empty, and the block is as long as we say. Once it holds objects the
+        // pool owns the block; until then we do.
+        chatter::attempt(|| unsafe {
+            let ops = if io { sys::rte_mbuf_best_mempool_ops() } else { c"ring_mp_mc".as_ptr() };
+            let mut status = sys::rte_mempool_set_ops_byname(self.raw(), ops, ptr::null_mut());
+            if status >= 0 {
+                status = match block.map(NonNull::as_ptr) {
+                    None => sys::rte_mempool_populate_default(self.raw()),
+                    Some(block) => {
+                        let iova = if io { block as u64 } else { u64::MAX };
+                        let (start, owner) = (block.cast(), block.cast());
+                        let free = Some(free_block as _);
+                        sys::rte_mempool_populate_iova(self.raw(), start, iova, bytes, free, owner)
+                    }
+                };
+            }
+            if let (..=0, Some(block)) = (status, block) {
+                sys::rte_free(block.as_ptr().cast());
+            }
+            if (0..count as i32).contains(&status) { -libc::ENOMEM } else { status }
+        })
+        .map(drop)
+        .map_err(|cause| error!(Exhausted, "DPDK could not fill {what} ({bytes} bytes): {cause}"))
+    }
+
+    pub(super) fn raw(self) -> *mut sys::rte_mempool {
+        self.0.as_ptr()
+    }
+
+    /// Calls `init` on every object.
+    ///
+    /// # Safety
+    /// The pool is alive.
+    pub unsafe fn for_each<F: FnMut(NonNull<u8>)>(self, mut init: F) {
+        unsafe extern "C" fn call<F: FnMut(NonNull<u8>)>(
+            _: *mut sys::rte_mempool,
+            init: *mut c_void,
+            object: *mut c_void,
+            _: u32,
+        ) {
+            // SAFETY: `init` is the closure below, and objects are not null.
+            unsafe { (*init.cast::<F>())(NonNull::new_unchecked(object.cast())) }
+        }
+        // SAFETY: the pool is alive, and the closure outlives the call.
+        unsafe { sys::rte_mempool_obj_iter(self.raw(), Some(call::<F>), (&raw mut init).cast()) };
+    }
+
+    /// Writes `count` objects to `objects`, or none.
+    ///
+    /// # Safety
+    /// The pool is alive, and there is room for that many pointers.
+    #[inline]
+    pub unsafe fn get(self, objects: *mut NonNull<u8>, count: usize) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { sys::shim_mempool_get(self.raw(), objects.cast(), count as u32) == 0 }
+    }
+
+    /// # Safety
+    /// The object came from this pool, and the caller gives it up.
+    #[inline]
+    pub unsafe fn put(self, object: NonNull<u8>) {
+        // SAFETY: a pool is alive while one of its objects is out.
+        unsafe { sys::shim_mempool_put(self.raw(), object.as_ptr().cast()) }
+    }
+
+    /// Adds `count` empty mbufs to the burst, or none.
+    ///
+    /// # Safety
+    /// The pool is alive and holds mbufs, and the burst has the room.
+    #[inline]
+    pub unsafe fn get_mbufs(self, into: &mut Batch<Mbuf>, count: usize) -> bool {
+        // SAFETY: the caller's promise; on success DPDK has written `count` mbufs that are ours.
+        unsafe {
+            let got = sys::shim_pktmbuf_alloc(self.raw(), into.spare().cast(), count as u32) == 0;
+            into.adopt(if got { count } else { 0 });
+            got
+        }
+    }
+
+    /// Free objects, in the common store and in all caches.
+    ///
+    /// # Safety
+    /// The pool is alive.
+    pub unsafe fn available(self) -> usize {
+        // SAFETY: the caller's promise.
+        unsafe { sys::rte_mempool_avail_count(self.raw()) as usize }
+    }
+
+    /// Empties the calling thread's cache, and returns how many objects the common store then has.
+    ///
+    /// # Safety
+    /// The pool is alive.
+    pub unsafe fn flush(self) -> usize {
+        // SAFETY: the caller's promise; only this thread touches its cache.
+        unsafe {
+            sys::shim_mempool_flush(self.raw());
+            sys::shim_mempool_stored(self.raw()) as usize
+        }
+    }
+
+    /// # Safety
+    /// No object is out or in a cache, and no copy of this pointer is used again.
+    pub unsafe fn free(self) {
+        // SAFETY: the caller's promise.
+        unsafe { sys::rte_mempool_free(self.raw()) }
+    }
+}

@@ -1,0 +1,47 @@
+//! Small owners of DPDK objects, and the only callers of `dpdk_sys`.
+
+mod chatter;
+pub mod eal;
+pub mod ethdev;
+pub mod hook;
+mod mbuf;
+mod mempool;
+mod shared;
+
+pub use mbuf::{HEADROOM, Mbuf};
+pub use mempool::{MAX_CACHE, Mempool};
+pub use shared::Shared;
+
+/// Reads `CLOCK_MONOTONIC`, which the kernel serves with no system call. DPDK's own clock is
+/// cheaper, but on many machines it only estimates its rate, to the nearest 10 MHz.
+#[inline]
+pub fn now() -> odp_api::Time {
+    let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: `now` is valid for writing, and the call cannot fail for this clock.
+    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut now) };
+    odp_api::Time::from_nanos(now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64)
+}
+
+/// A copy of a C string of DPDK's; null counts as empty.
+///
+/// # Safety
+/// `text` is null or a valid C string.
+unsafe fn string(text: *const libc::c_char) -> String {
+    if text.is_null() {
+        return String::new();
+    }
+    // SAFETY: the caller's promise.
+    unsafe { std::ffi::CStr::from_ptr(text) }.to_string_lossy().into_owned()
+}
+
+/// Starts loading a cache line. Any address will do.
+#[inline]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

@@ -1,0 +1,90 @@
+//! A `Box` in DPDK's heap, which processes forked after the EAL started all see.
+
+use std::alloc::Layout;
+use std::ops::{Deref, DerefMut};
+use std::ptr::{self, NonNull};
+
+use dpdk_sys as sys;
+use odp_api::Result;
+
+/// Owns a value in DPDK's heap. Only code that runs under an instance makes one, so the EAL is up.
+pub struct Shared<T: ?Sized>(NonNull<T>);
+
+// SAFETY: it owns its value as a `Box` does, and any thread may free DPDK's memory.
+unsafe impl<T: ?Sized + Send> Send for Shared<T> {}
+// SAFETY: as for `Box`.
+unsafe impl<T: ?Sized + Sync> Sync for Shared<T> {}
+
+/// Zeroed memory on cache lines of its own, for `rte_free` to release. `what` is for the error.
+pub(super) fn allocate(size: usize, align: usize, what: &str) -> Result<NonNull<u8>> {
+    let memory = match u32::try_from(align) {
+        // SAFETY: any size and alignment may be asked for; null means failure.
+        Ok(align) if size < 1 << 46 => unsafe { sys::rte_zmalloc(ptr::null(), size.max(1), align) },
+        _ => ptr::null_mut(),
+    };
+    NonNull::new(memory.cast()).ok_or_else(|| {
+        let remedy = match super::eal::has_hugepages() {
+            true => "reserve more hugepages",
+            false => "give DPDK more, as in ODP_PLATFORM_PARAMS='-m 4096'",
+        };
+        let kib = size.div_ceil(1024);
+        error!(Exhausted, "{what} needs {kib} KiB, more memory than DPDK has free: {remedy}")
+    })
+}
+
+impl<T> Shared<T> {
+    pub fn new(value: T, what: &str) -> Result<Self> {
+        let memory = allocate(size_of::<T>(), align_of::<T>(), what)?.cast::<T>();
+        // SAFETY: the memory is fresh, and fits a `T`.
+        unsafe { memory.write(value) };
+        Ok(Self(memory))
+    }
+}
+
+impl<T> Shared<[T]> {
+    pub fn from_fn(len: usize, what: &str, mut item: impl FnMut(usize) -> T) -> Result<Self> {
+        let size = Layout::array::<T>(len).map_or(usize::MAX, |layout| layout.size());
+        let memory = allocate(size, align_of::<T>(), what)?.cast::<T>();
+        for index in 0..len {
+            // SAFETY: the memory is fresh, and fits `len` items.
+            unsafe { memory.add(index).write(item(index)) };
+        }
+        Ok(Self(NonNull::slice_from_raw_parts(memory, len)))
+    }
+}
+
+impl<T: ?Sized> Shared<T> {
+    /// Keeps the value for the life of the process.
+    pub fn leak(self) -> &'static T {
+        // SAFETY: the value is never dropped, and DPDK's memory is never unmapped under it.
+        unsafe { std::mem::ManuallyDrop::new(self).0.as_ref() }
+    }
+}
+
+impl<T: ?Sized> Deref for Shared<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the value is initialised and ours.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl<T: ?Sized> DerefMut for Shared<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: the value is initialised and ours alone.
+        unsafe { self.0.as_mut() }
+    }
+}
+
+impl<T: ?Sized> Drop for Shared<T> {
+    fn drop(&mut self) {
+        // SAFETY: the value is ours, and its memory came from `allocate`.
+        unsafe {
+            self.0.drop_in_place();
+            sys::rte_free(self.0.as_ptr().cast());
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! OpenDataPlane (ODP API 1.47) on DPDK.
+//!
+//! ```
+//! use odp::prelude::*;
+//!
+//! let odp = Instance::init(&InitParams::new())?;
+//! let pool = odp.create_packet_pool(&PoolParams::new(1024))?;
+//! let mut port = odp.open("loop", &pool)?;
+//! port.start()?;
+//!
+//! let mut burst: Burst<Packet> = Burst::new();
+//! burst.fill_from([pool.alloc_from(b"one")?, pool.alloc_from(b"two")?]);
+//! assert_eq!(port.output(0)?.transmit(&mut burst), 2);
+//! assert_eq!(port.input(0)?.receive(&mut burst), 2);
+//! assert_eq!(burst[1].data(), b"two");
+//! # Ok::<(), odp::Error>(())
+//! ```
+//!
+//! [`prelude`] gives the concrete types and all their methods. The methods are documented on the
+//! traits in [`api`], which is also what code that is generic over the platform is written against.
+
+pub use odp_api as api;
+pub use odp_api::{Error, ErrorKind, Result};
+pub use odp_dpdk as dpdk;
+
+/// The DPDK platform's types, the plain types, and the methods of every trait.
+pub mod prelude {
+    pub use odp_api::{
+        Batch, Burst, CpuMask, EventType, InitParams, MacAddr, PktioConfig, Platform, PoolParams,
+        Reason, Refused, ThreadKind, ThreadMask, Time,
+    };
+    pub use odp_api::{
+        Buffer as _, BufferPool as _, Event as _, Input as _, Instance as _, IntoEvent as _,
+        Output as _, Packet as _, PacketPool as _, Pktio as _, Pool as _, Thread as _,
+    };
+    pub use odp_dpdk::*;
+}

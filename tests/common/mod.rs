@@ -1,0 +1,132 @@
+//! What the chapters' tests share.
+
+#![allow(dead_code, reason = "each chapter uses a part")]
+
+pub mod capture;
+pub mod program;
+
+use std::fmt::Display;
+use std::io::Write;
+use std::ops::Deref;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use odp::prelude::*;
+
+/// A process has one instance at a time, so the tests of one file take turns.
+pub fn turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// An instance that fails the test unless it can end, with every pool whole.
+pub struct Odp(Option<Instance>, MutexGuard<'static, ()>);
+
+/// Starts an instance that probes none of the machine's NICs.
+pub fn odp() -> Odp {
+    odp_with("")
+}
+
+/// All the tests of a file must give the same options.
+pub fn odp_with(options: &str) -> Odp {
+    let turn = turn();
+    let params = InitParams::new().platform(format!("--no-pci --no-huge {options}"));
+    Odp(Some(Instance::init(&params).unwrap()), turn)
+}
+
+impl Odp {
+    pub fn packets(&self, count: usize) -> PacketPool {
+        self.create_packet_pool(&PoolParams::new(count)).unwrap()
+    }
+
+    pub fn buffers(&self, count: usize) -> BufferPool {
+        self.create_buffer_pool(&PoolParams::new(count).size(64)).unwrap()
+    }
+
+    pub fn started(&self, name: &str, pool: &PacketPool, config: PktioConfig) -> Pktio {
+        let mut port = self.open(name, pool).unwrap();
+        port.configure(&config).unwrap();
+        port.start().unwrap();
+        port
+    }
+}
+
+impl Deref for Odp {
+    type Target = Instance;
+
+    fn deref(&self) -> &Instance {
+        self.0.as_ref().unwrap()
+    }
+}
+
+impl Drop for Odp {
+    fn drop(&mut self) {
+        let instance = self.0.take().unwrap();
+        if !std::thread::panicking() {
+            instance.term().unwrap();
+        }
+    }
+}
+
+/// Asserts that the call failed with a message that holds each of `words`.
+#[track_caller]
+pub fn fails<T, E: Display>(result: Result<T, E>, words: &[&str]) {
+    let Err(error) = result else { panic!("succeeded, but should fail with {words:?}") };
+    mentions(&error.to_string(), words);
+}
+
+#[track_caller]
+pub fn mentions(text: &str, words: &[&str]) {
+    for word in words {
+        assert!(text.contains(word), "no {word:?} in: {text}");
+    }
+}
+
+/// Says that a test is skipped, past the harness's capture of output, and returns `!can_run`.
+pub fn skip_unless(can_run: bool, why: &str) -> bool {
+    if !can_run {
+        let test = std::thread::current().name().unwrap_or("a test").to_owned();
+        writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+    }
+    !can_run
+}
+
+/// The CPUs that a thread may run on, by its directory in /proc.
+pub fn affinity(task: impl AsRef<std::path::Path>) -> CpuMask {
+    let status = std::fs::read_to_string(task.as_ref().join("status")).unwrap();
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix("Cpus_allowed_list:"))
+        .unwrap()
+        .parse()
+        .unwrap()
+}
+
+pub fn is_root() -> bool {
+    // SAFETY: it takes no arguments.
+    unsafe { libc::geteuid() == 0 }
+}
+
+/// Polls until `poll` gives a value. The limit only turns a hang into a failure.
+#[track_caller]
+pub fn eventually<T>(mut poll: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(value) = poll() {
+            return value;
+        }
+        assert!(start.elapsed() < Duration::from_secs(120), "still waiting after two minutes");
+        std::thread::yield_now();
+    }
+}
+
+/// A fixed number of cases from a fixed seed.
+pub fn cases(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(147);
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,145 @@
+//! Starting as users do: unprivileged, confined, side by side, and with EAL options.
+
+mod common;
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
+
+use common::program::{Running, command, example_path, l2fwd, run};
+use common::{affinity, is_root, mentions, skip_unless};
+use odp::prelude::*;
+
+fn with_options(options: &str, args: &str) -> Command {
+    let mut command = l2fwd(args);
+    command.env("ODP_PLATFORM_PARAMS", options);
+    command
+}
+
+fn own_cpus() -> CpuMask {
+    affinity(Path::new("/proc/self"))
+}
+
+/// Files and sockets in the places where DPDK leaves them.
+fn leftovers() -> BTreeSet<String> {
+    let find =
+        run(&mut command("find", "/var/run/dpdk /tmp/dpdk /dev/hugepages /dev/shm ! -type d"));
+    find.stdout.lines().map(String::from).collect()
+}
+
+fn free_hugepages() -> u64 {
+    let free = fs::read_to_string("/sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages");
+    free.map_or(0, |free| free.trim().parse().unwrap())
+}
+
+#[test]
+fn it_starts_with_no_root_options_or_environment_on_one_cpu() {
+    let _turn = common::turn();
+    let vfio = fs::read_dir("/sys/bus/pci/drivers/vfio-pci").into_iter().flatten().flatten();
+    let has_nics = vfio.into_iter().any(|entry| entry.path().join("class").exists());
+    if skip_unless(!has_nics, "with no options it would probe this machine's NICs") {
+        return;
+    }
+    let dir = tempfile::tempdir().unwrap();
+    fs::set_permissions(&dir, fs::Permissions::from_mode(0o755)).unwrap();
+    fs::copy(example_path("l2fwd"), dir.path().join("l2fwd")).unwrap();
+    let cpu = own_cpus().iter().next_back().unwrap();
+    let mut confined = command("taskset", &format!("-c {cpu} ./l2fwd -a 0.05 -c 0 --json"));
+    confined.current_dir(&dir).env_clear().env("PATH", "/usr/bin:/bin");
+    if is_root() {
+        confined.uid(65534).gid(65534);
+    }
+    let running = Running::until(&format!("on CPUs {cpu}"), &mut confined);
+    let tasks = fs::read_dir(format!("/proc/{}/task", running.0.id())).unwrap();
+    tasks.for_each(|task| assert_eq!(affinity(&task.unwrap().path()), CpuMask::of([cpu]).unwrap()));
+    let ended = running.signal(libc::SIGINT).succeeded();
+    assert_eq!(ended.stderr.lines().count(), 1, "{}", ended.stderr);
+    mentions(&ended.stderr, &["runs on", "-a ffff:ff:1f.7"]);
+}
+
+#[test]
+fn starting_leaves_the_callers_affinity_alone() {
+    let _turn = common::turn();
+    let running = Running::until("forwarding", &mut l2fwd(""));
+    assert_eq!(affinity(Path::new(&format!("/proc/{}", running.0.id()))), own_cpus());
+}
+
+#[test]
+fn processes_run_side_by_side_and_leave_nothing_when_killed() {
+    let _turn = common::turn();
+    let before = leftovers();
+    let both = [(); 2].map(|()| Running::until("Mpps", &mut l2fwd("-a 0.05")));
+    assert_eq!(both.map(|running| running.signal(libc::SIGKILL).code), [None; 2]);
+    assert_eq!(leftovers(), before);
+}
+
+#[test]
+fn hugepages_are_used_where_there_are_enough_and_freed_when_killed() {
+    const COUNT: &str = "/proc/sys/vm/nr_hugepages";
+    struct Restore(String);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            let _ = fs::write(COUNT, &self.0);
+        }
+    }
+    let _turn = common::turn();
+    let restore = Restore(fs::read_to_string(COUNT).unwrap_or_default());
+    let reserve =
+        |pages: u64| fs::write(COUNT, pages.to_string()).is_ok() && free_hugepages() == pages;
+    if skip_unless(
+        restore.0.trim() == "0" && reserve(128),
+        "it needs root, and a machine with no hugepages of its own",
+    ) {
+        return;
+    }
+    let before = leftovers();
+    let both = [(); 2].map(|()| Running::until("Mpps", &mut l2fwd("-a 0.05")));
+    assert!(free_hugepages() < 100);
+    both.into_iter()
+        .for_each(|running| mentions(&running.signal(libc::SIGKILL).stderr, &["on hugepages"]));
+    assert_eq!((free_hugepages(), leftovers()), (128, before));
+
+    assert!(reserve(4));
+    mentions(&run(&mut l2fwd("-t 0.05")).succeeded().stderr, &["on ordinary memory"]);
+}
+
+#[test]
+fn the_first_eal_option_is_honoured_and_dpdk_talks_to_the_log() {
+    let _turn = common::turn();
+    let mut command = with_options("--vdev=net_null5 --no-pci\r\n", "-i net_null5 -t 0.05");
+    let quiet = run(&mut command).succeeded();
+    assert!(!(quiet.stdout + &quiet.stderr).contains("EAL:"));
+    mentions(&run(command.env("RUST_LOG", "debug")).succeeded().stderr, &["dpdk] EAL:"]);
+}
+
+#[test]
+fn an_lcore_list_chooses_the_workers_cpus() {
+    let _turn = common::turn();
+    let cpu = own_cpus().iter().next().unwrap();
+    let ended = run(&mut with_options(&format!("--no-pci -l {cpu}"), "-c 0 -t 0.05")).succeeded();
+    mentions(&ended.stdout, &[&format!("on CPUs {cpu}\n")]);
+}
+
+#[test]
+fn bad_eal_options_are_named_with_no_usage_text() {
+    let _turn = common::turn();
+    for (options, words) in [
+        ("--no-pci --bogus", "unrecognized option '--bogus'"),
+        ("--no-pci -m", "requires an argument"),
+        ("--no-pci --vdev net_nothing0", "net_nothing0"),
+        ("--no-pci stray", "'stray' is not an EAL option"),
+        ("--vdev 'open", "quote"),
+    ] {
+        let ended = run(&mut with_options(options, ""));
+        ended.refused(&[words]);
+        assert_eq!(
+            (ended.stdout.as_str(), ended.stderr.lines().count()),
+            ("", 1),
+            "{}",
+            ended.stderr
+        );
+    }
+}
