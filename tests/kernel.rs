@@ -101,7 +101,8 @@ fn in_namespace(script: &str, test: impl FnOnce(&Odp, &PacketPool) + Send) {
     namespace.inside(|| test(&odp, &odp.packets(4096)));
 }
 
-const VETH: &str = "ip link add a type veth peer name b; ip link set a up; ip link set b up";
+const VETH: &str =
+    "ip link add name a type veth peer name b; ip link set dev a up; ip link set dev b up";
 
 #[test]
 fn an_interface_has_several_queues_and_starts_again() {
@@ -124,14 +125,14 @@ fn an_interface_has_several_queues_and_starts_again() {
 #[test]
 fn frames_that_do_not_fit_are_counted_and_never_shortened() {
     in_namespace(
-        &format!("{VETH}; ip link set a mtu 9000; ip link set b mtu 9000"),
+        &format!("{VETH}; ip link set dev a mtu 9000; ip link set dev b mtu 9000"),
         |odp, pool| {
             let wide = odp.create_packet_pool(&PoolParams::new(128).size(9216)).unwrap();
-            let (a, b) = (
-                odp.started("a", &wide, PktioConfig::new()),
-                odp.started("b", pool, PktioConfig::new()),
-            );
-            assert_eq!(cross(pool, &b, &a, 1, &frame(0, 9014)), frame(0, 9014));
+            let a = odp.started("a", &wide, PktioConfig::new());
+            let wide_b = odp.started("b", &wide, PktioConfig::new());
+            assert_eq!(cross(pool, &wide_b, &a, 1, &frame(0, 9014)), frame(0, 9014));
+            drop(wide_b);
+            let b = odp.started("b", pool, PktioConfig::new());
             for len in [13, 9015, 9014] {
                 a.output(0).unwrap().send(pool.alloc_from(&frame(0, len)).unwrap()).unwrap();
             }

@@ -54,7 +54,7 @@ fn it_starts_with_no_root_options_or_environment_on_one_cpu() {
     }
     let running = Running::until(&format!("on CPUs {cpu}"), &mut confined);
     let tasks = fs::read_dir(format!("/proc/{}/task", running.0.id())).unwrap();
-    tasks.for_each(|task| assert_eq!(affinity(&task.unwrap().path()), CpuMask::of([cpu]).unwrap()));
+    tasks.for_each(|task| assert_eq!(affinity(task.unwrap().path()), CpuMask::of([cpu]).unwrap()));
     let ended = running.signal(libc::SIGINT).succeeded();
     assert_eq!(ended.stderr.lines().count(), 1, "{}", ended.stderr);
     mentions(&ended.stderr, &["runs on", "-a ffff:ff:1f.7"]);

@@ -86,7 +86,7 @@ pub fn mentions(text: &str, words: &[&str]) {
 pub fn skip_unless(can_run: bool, why: &str) -> bool {
     if !can_run {
         let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+        let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {why}");
     }
     !can_run
 }
@@ -115,7 +115,7 @@ pub fn eventually<T>(mut poll: impl FnMut() -> Option<T>) -> T {
         if let Some(value) = poll() {
             return value;
         }
-        assert!(start.elapsed() < Duration::from_secs(120), "still waiting after two minutes");
+        assert!(start.elapsed() < Duration::from_secs(60), "still waiting after a minute");
         std::thread::yield_now();
     }
 }

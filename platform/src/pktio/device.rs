@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use odp_api::{Error, PktioStats, Result};
+use odp_api::{Error, MacAddr, PktioStats, Result};
 
 use super::capture::Capture;
 use super::kernel::{self, Interface};
@@ -143,6 +143,14 @@ impl Device {
         self.port
     }
 
+    pub fn mac(&self) -> MacAddr {
+        match self.origin {
+            // `net_ring` has no address, so this is a locally administered one of ours.
+            Origin::Loop => MacAddr([2, b'o', b'd', b'p', 0, self.port.number() as u8]),
+            _ => self.port.mac(),
+        }
+    }
+
     pub fn failed(&self, action: &str, cause: String) -> Error {
         error!(System, "port '{}' failed to {action}: {cause}", self.name)
     }
@@ -193,10 +201,11 @@ impl Drop for Device {
     fn drop(&mut self) {
         let mut open = open_ports();
         open.retain(|entry| entry.0 != self.port);
+        if matches!(self.origin, Origin::Found) {
+            return;
+        }
         // SAFETY: the port was ours alone, and its owner has stopped it.
-        if !matches!(self.origin, Origin::Found)
-            && let Err(cause) = unsafe { self.port.unplug() }
-        {
+        if let Err(cause) = unsafe { self.port.unplug() } {
             say!(Warn, "{}", self.failed("close", cause));
         }
     }

@@ -112,7 +112,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let mut info = PktioInfo::default();
         info.name = self.device.name.clone();
         info.driver = capture.map_or(self.device.details.driver.as_str(), |_| "pcap").into();
-        info.mac = self.device.port().mac();
+        info.mac = self.device.mac();
         info.finite = capture.is_some_and(|capture| capture.finite);
         info
     }

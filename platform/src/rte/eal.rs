@@ -22,8 +22,8 @@ pub fn start(options: &[String], unchecked: bool) -> Result<Vec<String>> {
         // The EAL reorders the array and keeps pointers into the words, so both are leaked.
         let argv = words.into_iter().map(CString::into_raw).chain([std::ptr::null_mut()]);
         let argv: &mut [*mut c_char] = argv.collect::<Vec<_>>().leak();
-        // SAFETY: `argv` holds `count` writable C strings that live for ever.
         let taken = chatter::attempt(|| {
+            // SAFETY: `argv` holds `count` writable C strings that live for ever.
             match unsafe { sys::rte_eal_init(count as c_int, argv.as_mut_ptr()) } {
                 ..0 => chatter::last_status(),
                 taken => taken,
