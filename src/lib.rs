@@ -35,3 +35,7 @@ pub mod prelude {
     };
     pub use odp_dpdk::*;
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
