@@ -22,16 +22,20 @@
 pub use odp_api as api;
 pub use odp_api::{Error, ErrorKind, Result};
 pub use odp_dpdk as dpdk;
+pub use odp_dpdk::sync;
 
 /// The DPDK platform's types, the plain types, and the methods of every trait.
 pub mod prelude {
     pub use odp_api::{
-        Batch, Burst, CpuMask, EventType, InitParams, MacAddr, PktioConfig, Platform, PoolParams,
-        Reason, Refused, ThreadKind, ThreadMask, Time,
+        Batch, Burst, CpuMask, EventType, Group, InitParams, MacAddr, NonBlocking, OpMode,
+        PktioConfig, Platform, PoolParams, QueueParams, Reason, Refused, ScheduleConfig,
+        ScheduleParams, SyncKind, ThreadKind, ThreadMask, Time, Wait,
     };
     pub use odp_api::{
-        Buffer as _, BufferPool as _, Event as _, Input as _, Instance as _, IntoEvent as _,
-        Output as _, Packet as _, PacketPool as _, Pktio as _, Pool as _, Thread as _,
+        Buffer as _, BufferPool as _, Consumer as _, Context as _, Event as _, Input as _,
+        Instance as _, IntoEvent as _, OrderLock as _, Output as _, Packet as _, PacketPool as _,
+        Pktio as _, Pool as _, Producer as _, Queue as _, Queues as _, Schedule as _,
+        Scheduler as _, Thread as _,
     };
     pub use odp_dpdk::*;
 }

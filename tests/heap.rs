@@ -9,7 +9,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use forward::{Counters, Route};
+use forward::{Counters, Forwarder, Route};
 use odp::prelude::*;
 
 thread_local!(static ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
@@ -34,8 +34,7 @@ unsafe impl GlobalAlloc for Counting {
 static ALLOCATOR: Counting = Counting;
 
 /// Runs `work` until `done`, and returns how often it allocated.
-fn allocations(work: impl FnOnce(&AtomicBool), done: impl Fn() -> bool + Sync) -> u64 {
-    let stop = AtomicBool::new(false);
+fn allocations(stop: &AtomicBool, work: impl FnOnce(), done: impl Fn() -> bool + Sync) -> u64 {
     std::thread::scope(|scope| {
         scope.spawn(|| {
             common::eventually(|| done().then_some(()));
@@ -43,7 +42,7 @@ fn allocations(work: impl FnOnce(&AtomicBool), done: impl Fn() -> bool + Sync) -
         });
         let before = ALLOCATIONS.get();
         assert_ne!(before, 0, "the allocator does not count");
-        work(&stop);
+        work();
         ALLOCATIONS.get() - before
     })
 }
@@ -51,25 +50,36 @@ fn allocations(work: impl FnOnce(&AtomicBool), done: impl Fn() -> bool + Sync) -
 #[test]
 fn forwarding_allocates_nothing_and_leaves_the_pool_whole() {
     let odp = common::odp();
-    let _thread = odp.enter(ThreadKind::Worker).unwrap();
+    let mut thread = odp.enter(ThreadKind::Worker).unwrap();
     let pool = odp.packets(4096);
-    let ports =
-        ["null:0", "null:1", "loop"].map(|name| odp.started(name, &pool, PktioConfig::new()));
-    let counters: [Counters; 2] = Default::default();
-    // Nobody reads the loop port, so the second route soon has to drop.
-    let mut inputs = [0, 1].map(|from| {
-        let (mac, counters) = (Some(ports[from].info().mac), &counters[from]);
-        (
-            ports[from].input(0).unwrap(),
-            Route { to: from + 1, dst: mac, src: mac, patient: false, counters },
-        )
-    });
-    let mut outputs = ports.each_ref().map(|port| port.output(0).unwrap());
+    let scheduled = [SyncKind::Atomic, SyncKind::Ordered].map(QueueParams::scheduled).map(Some);
+    for input in [None, Some(QueueParams::plain())].into_iter().chain(scheduled) {
+        let mut config = PktioConfig::new().output_queues(input.is_some());
+        let sink = odp.started("loop", &pool, config.clone());
+        config.input_queues = input.clone();
+        let ports = ["null:0", "null:1"].map(|name| odp.started(name, &pool, config.clone()));
+        let (counters, stop): ([Counters; 2], AtomicBool) = Default::default();
+        // Nobody reads the loop port, so the second route soon has to drop.
+        let exits = [&ports[1], &sink];
+        let route = |to: usize| {
+            let (mac, queue) =
+                (Some(exits[to].info().mac), exits[to].output_queues().first().copied());
+            Route { to, queue, dst: mac, src: mac, patient: false, counters: &counters[to] }
+        };
+        let outputs = exits.iter().flat_map(|port| port.output(0)).collect();
+        let mut forwarder: Forwarder<'_, Dpdk> =
+            Forwarder { routes: vec![route(0), route(1)], outputs, burst: 32, stop: &stop };
+        let mut inputs: Vec<_> = ports.iter().flat_map(|port| port.input(0)).zip(0..).collect();
+        let queues: Vec<_> = ports.iter().flat_map(Pktio::input_queues).copied().zip(0..).collect();
+        queues.iter().for_each(|&(queue, route)| queue.set_context::<usize>(route).unwrap());
 
-    let work = |stop: &AtomicBool| forward::forward::<Dpdk>(&mut inputs, &mut outputs, 32, stop);
-    assert_eq!(allocations(work, || counters[0].read().0 > 1_000_000), 0);
-    assert_ne!(counters[1].read().1, 0);
-    drop((inputs, outputs));
-    drop(ports);
+        let work = || match input.map(|input| input.schedule) {
+            None => forwarder.direct(&mut inputs),
+            Some(None) => forwarder.plain(&queues, || false),
+            Some(Some(_)) => forwarder.scheduled(&mut thread, || false),
+        };
+        assert_eq!(allocations(&stop, work, || counters[0].read().0 > 300_000), 0);
+        assert_ne!(counters[1].read().1, 0);
+    }
     assert_eq!(pool.available(), 4096);
 }

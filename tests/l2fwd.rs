@@ -51,6 +51,42 @@ fn a_capture_longer_than_the_pool_is_copied_whole() {
 }
 
 #[test]
+fn every_mode_copies_a_capture() {
+    let frames = numbered(3001);
+    for args in [
+        "-m 1",
+        "-m parallel -o queue -b 1",
+        "-m 2 -c 0 -b 3 -g 3",
+        "-m atomic -o 1 -c 0 -g -1 -I 7,0",
+        "-m ordered -o 1 -c 0 -b 1 -n 100 -q 1",
+        "-m 4 -c 0 -b 5",
+        "-m plain -o 1",
+        "-m 0 -o 1 -c 0",
+    ] {
+        assert!(forward(&frames, &format!("-d 0 -s 0 {args}")) == frames, "{args}");
+    }
+}
+
+#[test]
+fn two_ordered_workers_copy_a_million_frames_in_order() {
+    let frames = numbered(1_000_000);
+    if !common::skip_unless(common::affinity("/proc/self").len() >= 2, "it needs two CPUs") {
+        assert!(forward(&frames, "-m 3 -o 1 -c 2 -d 0 -s 0") == frames);
+    }
+}
+
+#[test]
+fn under_overload_every_received_packet_is_sent_or_counted() {
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("in"), pcap(&numbered(40))).unwrap();
+    for mode in 1..=4 {
+        let args = format!("-i null:0,pcap:in=in -m {mode} -o 1 -c 0 -t 0.1 --json");
+        let [rx, tx, _] = run(l2fwd(&args).current_dir(&dir)).succeeded().totals();
+        assert!(tx <= 40 && rx > tx);
+    }
+}
+
+#[test]
 fn addresses_are_rewritten_as_the_flags_say() {
     let frames = [frame(1, 60), frame(2, 13)];
     let rewritten = |args: &str| {
@@ -133,7 +169,7 @@ fn bad_input_is_named_and_harms_no_file() {
     let file = pcap(&numbered(3));
     fs::write(dir.path().join("in"), &file).unwrap();
     fs::write(dir.path().join("cut"), &file[..file.len() - 1]).unwrap();
-    let cases: [(&str, &[&str]); 14] = [
+    let cases: &[(&str, &[&str])] = &[
         ("-i pcap:out=in,nosuchport", &["unknown port 'nosuchport'", "DPDK ports"]),
         ("-i pcap:out=in,null:0 -n 10", &["pool", "too small", "10 packets"]),
         ("-i pcap:out=in,pcap:in=./in", &["both an input and an output"]),
@@ -147,6 +183,12 @@ fn bad_input_is_named_and_harms_no_file() {
         ("-r 02:00:00:00:00:01", &["-r", "2 ports"]),
         ("-r 02:00,1", &["MAC address"]),
         ("-b 33", &["33"]),
+        ("-m 5", &["ordered"]),
+        ("-q 2", &["-q", "-m 1"]),
+        ("-m 1 -q 999", &["inputs", "999"]),
+        ("-m 1 -I 1", &["-I", "2 ports"]),
+        ("-m 1 -I 1,8", &["priority 8"]),
+        ("-m 1 -g 100", &["groups"]),
         ("-t soon", &["seconds"]),
     ];
     for (args, words) in cases {

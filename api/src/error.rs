@@ -70,6 +70,26 @@ pub enum Reason {
     OutOfRange,
     /// Another packet refers to the same bytes, so they cannot be written.
     Shared,
+    /// The queue has no room.
+    Full,
+    /// The queue has no event.
+    Empty,
+    /// The queue has been destroyed, or its instance has ended.
+    Destroyed,
+    /// The queue's type or operation mode does not allow the call.
+    WrongMode,
+    /// The destination does not take events of this type.
+    WrongType,
+    /// The queue's port is stopped.
+    Stopped,
+    /// A thread holds the queue's atomic context.
+    Held,
+    /// The thread's ordered context must wait for its turn, and the queue is wait-free.
+    OutOfTurn,
+    /// The thread holds no ordered context.
+    NotOrdered,
+    /// The queue has no such ordered lock, or the context has entered it before.
+    BadLock,
 }
 
 impl Reason {
@@ -80,6 +100,16 @@ impl Reason {
             Self::TooLong => (Invalid, "the length is more than the pool's events can hold"),
             Self::OutOfRange => (Invalid, "the bytes lie outside the packet"),
             Self::Shared => (Busy, "the packet shares its bytes with another"),
+            Self::Full => (Exhausted, "the queue is full"),
+            Self::Empty => (NotFound, "the queue is empty"),
+            Self::Destroyed => (NotFound, "the queue has been destroyed"),
+            Self::WrongMode => (Invalid, "the queue's type or operation mode does not allow this"),
+            Self::WrongType => (Invalid, "the destination does not take events of this type"),
+            Self::Stopped => (Busy, "the queue's port is stopped"),
+            Self::Held => (Busy, "a thread holds the queue's context"),
+            Self::OutOfTurn => (Busy, "it is not this ordered context's turn yet"),
+            Self::NotOrdered => (Invalid, "the thread holds no ordered context"),
+            Self::BadLock => (Invalid, "the ordered lock does not exist, or was entered before"),
         }
     }
 }

@@ -28,7 +28,8 @@ impl InitParams {
 
 /// A running ODP instance. A process has one at a time, and may start another after it.
 ///
-/// Dropping it is safe at any time: the instance ends when the last thread and port have gone.
+/// Dropping it is safe at any time: the instance ends when its last thread, port and queue end
+/// have gone, and then destroys the queues that are left.
 pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
     /// Starts ODP. The calling thread keeps its CPU affinity.
     fn init(params: &InitParams) -> Result<Self>;

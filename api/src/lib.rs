@@ -18,6 +18,8 @@ pub mod mask;
 pub mod packet;
 pub mod pktio;
 pub mod pool;
+pub mod queue;
+pub mod schedule;
 pub mod thread;
 pub mod time;
 
@@ -32,15 +34,22 @@ pub use pktio::{
     Input, MacAddr, Output, Pktio, PktioCapability, PktioConfig, PktioInfo, PktioStats,
 };
 pub use pool::{BufferPool, PacketPool, Pool, PoolCapability, PoolInfo, PoolParams};
+pub use queue::{
+    Consumer, NonBlocking, OpMode, Producer, Queue, QueueCapability, QueueParams, Queues,
+};
+pub use schedule::{
+    Context, Group, GroupInfo, OrderLock, Released, Schedule, ScheduleCapability, ScheduleConfig,
+    ScheduleParams, Scheduler, SyncKind, Wait,
+};
 pub use thread::{Thread, ThreadKind};
 pub use time::Time;
 
 /// An implementation of ODP: the types that stand behind its handles.
 pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
     /// The running platform.
-    type Instance: Instance<Self>;
+    type Instance: Instance<Self> + Queues<Self> + Scheduler;
     /// A thread's membership of the instance.
-    type Thread: Thread<Self>;
+    type Thread: Thread<Self> + Schedule<Self>;
     /// An event of any type.
     type Event: Event<Self>;
     /// A block of memory that travels as an event.
@@ -51,6 +60,16 @@ pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
     type BufferPool: BufferPool<Self>;
     /// Where packets come from.
     type PacketPool: PacketPool<Self>;
+    /// A queue's handle.
+    type Queue: Queue<Self>;
+    /// The sending end of a queue that has only one.
+    type Producer: Producer<Self>;
+    /// The receiving end of a queue that has only one.
+    type Consumer: Consumer<Self>;
+    /// A thread's hold on a scheduled queue.
+    type Context<'t>: Context<Self>;
+    /// The inside of an ordered lock.
+    type OrderLock<'c>: OrderLock;
     /// A port.
     type Pktio: Pktio<Self>;
     /// The receiving end of one of a port's queues.

@@ -13,7 +13,7 @@ use std::fmt::{self, Debug};
 use std::str::FromStr;
 
 use crate::implementor::Sealed;
-use crate::{Batch, Error, ErrorKind, Platform, Result};
+use crate::{Batch, Error, ErrorKind, Platform, QueueParams, Result};
 
 /// An Ethernet address. It parses from six hexadecimal pairs joined by `:` or `-`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -57,15 +57,26 @@ pub struct PktioConfig {
     pub outputs: usize,
     /// Whether to receive frames for other addresses too.
     pub promiscuous: bool,
+    /// Makes each input a queue, plain or scheduled, like this one; `None` for direct input. The
+    /// port is polled when its queue is, so input that nobody has time for waits in the port.
+    pub input_queues: Option<QueueParams>,
+    /// Makes each output a queue, which any thread may use and which keeps an ordered context's order.
+    pub output_queues: bool,
 }
 
 impl PktioConfig {
     /// The defaults.
     pub fn new() -> Self {
-        Self { inputs: 1, outputs: 1, promiscuous: false }
+        Self { inputs: 1, outputs: 1, promiscuous: false, input_queues: None, output_queues: false }
     }
 
-    setters!(inputs: usize, outputs: usize, promiscuous: bool);
+    setters! {
+        inputs: usize,
+        outputs: usize,
+        promiscuous: bool,
+        input_queues: QueueParams => Some(input_queues),
+        output_queues: bool,
+    }
 }
 
 impl Default for PktioConfig {
@@ -143,11 +154,18 @@ pub trait Pktio<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
     /// capture, which the ends have no way to do.
     fn stop(&mut self) -> Result<()>;
 
-    /// Takes an input of a started port. Each has one holder at a time.
+    /// Takes a direct input of a started port. Each has one holder at a time.
     fn input(&self, index: usize) -> Result<P::Input<'_>>;
 
-    /// Takes an output of a started port. Each has one holder at a time.
+    /// Takes a direct output of a started port. Each has one holder at a time.
     fn output(&self, index: usize) -> Result<P::Output<'_>>;
+
+    /// The queues of the inputs, if they are not direct. They last until the port is configured
+    /// again or closed, and keep their packets while it is stopped.
+    fn input_queues(&self) -> &[P::Queue];
+
+    /// The queues of the outputs, if they are not direct. They last as long.
+    fn output_queues(&self) -> &[P::Queue];
 
     /// Whether a [`finite`](PktioInfo::finite) port has delivered its last frame.
     fn input_ended(&self) -> bool;

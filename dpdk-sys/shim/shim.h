@@ -36,6 +36,12 @@ SHIM_FIELD(MBUF_PKT_LEN, rte_mbuf, pkt_len, 4);
 SHIM_FIELD(MBUF_DATA_LEN, rte_mbuf, data_len, 2);
 SHIM_FIELD(MBUF_NEXT, rte_mbuf, next, sizeof(void *));
 
+SHIM_FIELD(RING_CAPACITY, rte_ring, capacity, 4);
+SHIM_FIELD(RING_PROD_HEAD, rte_ring, prod.head, 4);
+SHIM_FIELD(RING_PROD_TAIL, rte_ring, prod.tail, 4);
+SHIM_FIELD(RING_CONS_HEAD, rte_ring, cons.head, 4);
+SHIM_FIELD(RING_CONS_TAIL, rte_ring, cons.tail, 4);
+
 static const uint64_t SHIM_MBUF_BORROWS_DATA = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
 static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
 static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each example uses a part")]
 
+pub mod measure;
+
 use std::fmt::Arguments;
 use std::io::Write;
 use std::process::ExitCode;
@@ -9,6 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use odp::api::SyncKind;
 use odp::{Error, ErrorKind, Result};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -50,4 +53,20 @@ pub fn stop_flag() -> Result<Arc<AtomicBool>> {
 pub fn seconds(text: &str) -> Result<Duration, String> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or_else(|| "it is not a number of seconds, such as 10 or 0.5".into())
+}
+
+/// Parses a flag's value as a count from 1 to `MOST`.
+pub fn count<const MOST: usize>(text: &str) -> Result<usize, String> {
+    let count = text.parse().ok().filter(|count| (1..=MOST).contains(count));
+    count.ok_or_else(|| format!("it is not a number from 1 to {MOST}"))
+}
+
+/// Parses a flag's value as a scheduled queue's type, by ODP's number or by name.
+pub fn sync_kind(text: &str) -> Result<SyncKind, String> {
+    match text {
+        "0" | "parallel" => Ok(SyncKind::Parallel),
+        "1" | "atomic" => Ok(SyncKind::Atomic),
+        "2" | "ordered" => Ok(SyncKind::Ordered),
+        _ => Err("it is not 0 (parallel), 1 (atomic) or 2 (ordered)".into()),
+    }
 }

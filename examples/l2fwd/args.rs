@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
 use clap::{ArgAction, Parser, ValueEnum};
 use odp::Result;
-use odp::api::MacAddr;
+use odp::api::{MacAddr, SyncKind};
 
 use crate::common::{invalid, seconds};
 use crate::forward::MAX_BURST;
@@ -25,6 +25,24 @@ pub struct Args {
     /// How packets come in
     #[arg(short, long, default_value = "direct")]
     pub mode: Mode,
+
+    /// How packets go out
+    #[arg(short, long = "out_mode", default_value = "direct")]
+    pub out_mode: OutMode,
+
+    /// Scheduled inputs on each port; 0 for one a worker, as far as the port has them
+    #[arg(short = 'q', long = "rx_queues", value_name = "N", default_value_t = 0)]
+    pub rx_queues: usize,
+
+    /// Scheduler groups, dealt to the ports and the workers in turn; 0 for the group of all
+    /// threads, -1 for that of the workers
+    #[arg(short, long, value_name = "N", default_value_t = 0, allow_negative_numbers = true)]
+    #[arg(value_parser = clap::value_parser!(i16).range(-1..))]
+    pub groups: i16,
+
+    /// The priority of each port's scheduled inputs [default: the middle one]
+    #[arg(short = 'I', long, value_name = "PRIORITIES", value_delimiter = ',')]
+    prio: Vec<usize>,
 
     /// Where each port's packets go: a name from -i for each port
     #[arg(short = 'O', long = "output_map", value_name = "PORTS")]
@@ -79,6 +97,40 @@ pub enum Mode {
     /// (0) Workers receive from the ports
     #[value(alias = "0")]
     Direct,
+    /// (1) From the scheduler, in no order
+    #[value(alias = "1")]
+    Parallel,
+    /// (2) From the scheduler, each input to one worker at a time
+    #[value(alias = "2")]
+    Atomic,
+    /// (3) From the scheduler to all workers; with -o 1 they leave in order
+    #[value(alias = "3")]
+    Ordered,
+    /// (4) From plain queues
+    #[value(alias = "4")]
+    Plain,
+}
+
+impl Mode {
+    /// How the inputs are scheduled, if they are.
+    pub fn sync(self) -> Option<SyncKind> {
+        match self {
+            Self::Parallel => Some(SyncKind::Parallel),
+            Self::Atomic => Some(SyncKind::Atomic),
+            Self::Ordered => Some(SyncKind::Ordered),
+            Self::Direct | Self::Plain => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum OutMode {
+    /// (0) Workers transmit on the ports
+    #[value(alias = "0")]
+    Direct,
+    /// (1) Through output queues
+    #[value(alias = "1")]
+    Queue,
 }
 
 /// What the flags say of one port.
@@ -88,6 +140,7 @@ pub struct PortArgs {
     pub to: usize,
     /// The destination address to give what it sends.
     pub dst: Option<MacAddr>,
+    pub priority: Option<usize>,
 }
 
 impl Args {
@@ -104,6 +157,11 @@ impl Args {
         let count = names.len();
         one_each("-O", map.as_ref().map_or(0, Vec::len), count)?;
         one_each("-r", self.dst_addr.len(), count)?;
+        one_each("-I", self.prio.len(), count)?;
+        if self.mode.sync().is_none() && (self.rx_queues, self.groups, self.prio.len()) != (0, 0, 0)
+        {
+            return Err(invalid("-q, -g and -I are for the scheduler: give -m 1, 2 or 3 as well"));
+        }
         if !self.dst_addr.is_empty() && !self.dst_change {
             return Err(invalid("-r gives destination addresses, but -d 0 says not to write them"));
         }
@@ -122,7 +180,7 @@ impl Args {
             };
             let default = MacAddr([2, 0, 0, 0, 0, index as u8]);
             let dst = self.dst_change.then(|| self.dst_addr.get(index).copied().unwrap_or(default));
-            Ok(PortArgs { name: name.clone(), to, dst })
+            Ok(PortArgs { name: name.clone(), to, dst, priority: self.prio.get(index).copied() })
         };
         names.iter().enumerate().map(port).collect()
     }

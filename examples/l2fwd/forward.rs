@@ -3,7 +3,9 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use odp::api::{Batch, Burst, Input, MacAddr, Output, Packet, Platform};
+use odp::api::{
+    Batch, Burst, Context, Event, Input, MacAddr, Output, Packet, Platform, Queue, Schedule, Wait,
+};
 
 /// The most packets that one call moves.
 pub const MAX_BURST: usize = 32;
@@ -11,27 +13,81 @@ pub const MAX_BURST: usize = 32;
 /// How long a capture's frames wait for an output that takes none of them.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Forwards from each input along its route, until `stop` is set.
-pub fn forward<P: Platform>(
-    inputs: &mut [(P::Input<'_>, Route<'_>)],
-    outputs: &mut [P::Output<'_>],
-    burst: usize,
-    stop: &AtomicBool,
-) {
-    let mut packets = Burst::<P::Packet, MAX_BURST>::with_capacity(burst);
-    while !stop.load(Relaxed) {
-        for (input, route) in inputs.iter_mut() {
-            if input.receive(&mut packets) != 0 {
-                let output = &mut outputs[route.to];
-                route.carry::<P>(&mut packets, |packets| output.transmit(packets));
+/// How long a worker waits for the scheduler before it looks whether to stop.
+const LULL: Duration = Duration::from_millis(10);
+
+/// One worker's ways through the forwarder.
+pub struct Forwarder<'a, P: Platform> {
+    /// One for each input of each port. A scheduled input's context is its position here.
+    pub routes: Vec<Route<'a, P>>,
+    /// The worker's direct output on each port, unless output is queued.
+    pub outputs: Vec<P::Output<'a>>,
+    pub burst: usize,
+    pub stop: &'a AtomicBool,
+}
+
+impl<P: Platform> Forwarder<'_, P> {
+    /// Receives from each input, and forwards along the route of that number.
+    pub fn direct(&mut self, inputs: &mut [(P::Input<'_>, usize)]) {
+        let mut packets = Burst::<P::Packet, MAX_BURST>::with_capacity(self.burst);
+        while !self.stop.load(Relaxed) {
+            for (input, route) in inputs.iter_mut() {
+                if input.receive(&mut packets) != 0 {
+                    self.routes[*route].carry(&mut packets, &mut self.outputs);
+                }
             }
         }
     }
+
+    /// The same from plain queues. `ended` says whether all input is over, so that what the queues
+    /// still hold is the last of it.
+    pub fn plain(&mut self, queues: &[(P::Queue, usize)], ended: impl Fn() -> bool) {
+        let mut events = Burst::<P::Event, MAX_BURST>::with_capacity(self.burst);
+        let mut round = |this: &mut Self| {
+            let mut busy = false;
+            for &(queue, route) in queues {
+                if let Ok(1..) = queue.dequeue_burst(&mut events) {
+                    this.carry(route, &mut events);
+                    busy = true;
+                }
+            }
+            busy
+        };
+        while !self.stop.load(Relaxed) {
+            round(self);
+        }
+        while ended() && round(self) {}
+    }
+
+    /// The same from the scheduler.
+    pub fn scheduled(&mut self, thread: &mut P::Thread, ended: impl Fn() -> bool) {
+        let mut events = Burst::<P::Event, MAX_BURST>::with_capacity(self.burst);
+        loop {
+            let last = self.stop.load(Relaxed);
+            if last && !ended() {
+                return;
+            }
+            match thread.schedule_burst(Wait::For(LULL), &mut events) {
+                // The context lives until the packets are sent, which is what keeps their order.
+                Some(context) => self.carry(*context.get().expect("a route"), &mut events),
+                None if last => return,
+                None => {}
+            }
+        }
+    }
+
+    #[inline]
+    fn carry(&mut self, route: usize, events: &mut Batch<P::Event>) {
+        let packets = P::Event::as_packets(events).expect("a port gives packets");
+        self.routes[route].carry(packets, &mut self.outputs);
+    }
 }
 
-/// The way from one port to another, for one worker.
-pub struct Route<'a> {
+/// The way from one input to another port, for one worker.
+pub struct Route<'a, P: Platform> {
     pub to: usize,
+    /// One of that port's output queues, if output is queued.
+    pub queue: Option<P::Queue>,
     pub dst: Option<MacAddr>,
     pub src: Option<MacAddr>,
     /// Whether the input can wait for a full output, as a file can and a wire cannot.
@@ -39,14 +95,10 @@ pub struct Route<'a> {
     pub counters: &'a Counters,
 }
 
-impl Route<'_> {
-    /// Rewrites the addresses, hands the packets to `send`, and drops what it does not take.
+impl<P: Platform> Route<'_, P> {
+    /// Rewrites the addresses, sends the packets, and drops what the output does not take.
     #[inline]
-    fn carry<P: Platform>(
-        &mut self,
-        packets: &mut Batch<P::Packet>,
-        mut send: impl FnMut(&mut Batch<P::Packet>) -> usize,
-    ) {
+    fn carry(&mut self, packets: &mut Batch<P::Packet>, outputs: &mut [P::Output<'_>]) {
         let (received, dst, src) = (packets.len(), self.dst, self.src);
         // A runt has no whole header, and goes on as it is.
         let frames = packets.iter_mut().filter_map(Packet::data_mut);
@@ -58,22 +110,25 @@ impl Route<'_> {
                 header[6..12].copy_from_slice(&src);
             }
         }
-        if send(packets) < received && self.patient {
-            self.insist::<P>(packets, send);
+        if self.send(packets, outputs) < received && self.patient {
+            self.insist(packets, outputs);
         }
         self.counters.add(received, packets.len());
         packets.clear();
     }
 
+    #[inline]
+    fn send(&self, packets: &mut Batch<P::Packet>, outputs: &mut [P::Output<'_>]) -> usize {
+        let Some(queue) = self.queue else { return outputs[self.to].transmit(packets) };
+        let offered = packets.len();
+        queue.enqueue_burst(packets).map_or_else(|_| offered - packets.len(), |()| offered)
+    }
+
     #[cold]
-    fn insist<P: Platform>(
-        &mut self,
-        packets: &mut Batch<P::Packet>,
-        mut send: impl FnMut(&mut Batch<P::Packet>) -> usize,
-    ) {
+    fn insist(&mut self, packets: &mut Batch<P::Packet>, outputs: &mut [P::Output<'_>]) {
         let mut deadline = P::now() + PATIENCE;
         while !packets.is_empty() && self.patient {
-            if send(packets) != 0 {
+            if self.send(packets, outputs) != 0 {
                 deadline = P::now() + PATIENCE;
             }
             self.patient = P::now() < deadline;

@@ -1,4 +1,5 @@
-//! l2fwd: forwards Ethernet frames between ports. `forward.rs` is the data path; this file sets it up.
+//! l2fwd: forwards Ethernet frames between ports. `forward.rs` is the data path, and `wiring.rs`
+//! sets it up.
 
 #![forbid(unsafe_code)]
 
@@ -7,18 +8,19 @@ mod args;
 mod common;
 mod forward;
 mod report;
+mod wiring;
 
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use clap::Parser;
 use odp::Result;
 use odp::prelude::*;
 
-use crate::args::{Args, PortArgs};
-use crate::forward::Route;
+use crate::args::Args;
 use crate::report::Report;
+use crate::wiring::Wiring;
 
 fn main() -> ExitCode {
     let args = Args::parse();
@@ -32,88 +34,29 @@ fn run(args: &Args) -> Result<()> {
     let cpus = odp.worker_cpus(args.count)?;
     let pool = odp.create_packet_pool(&PoolParams::new(args.packets()).name("packets"))?;
 
+    let mut wiring = Wiring::new(&odp, args, &wanted, &pool, cpus.len())?;
     // No port starts until all are known to be good, since starting empties an output capture.
-    let open = |port: &PortArgs| odp.open(&port.name, &pool);
-    let mut ports = wanted.iter().map(open).collect::<Result<Vec<_>>>()?;
-    let readers = assign_inputs(&ports, cpus.len());
-    for (port, readers) in ports.iter_mut().zip(&readers) {
-        let config = PktioConfig::new().inputs(readers.len()).outputs(cpus.len());
-        port.configure(&config.promiscuous(args.promiscuous))?;
-    }
-    ports.iter_mut().try_for_each(Pktio::start)?;
-    common::print(format_args!("forwarding between {} ports on CPUs {cpus}", ports.len()));
+    wiring.ports.iter_mut().try_for_each(Pktio::start)?;
+    common::print(format_args!("forwarding between {} ports on CPUs {cpus}", wanted.len()));
 
-    let report = Report::new(cpus.len(), &wanted);
-    let job = Job { args, wanted: &wanted, ports: &ports, readers, report: &report, stop: &stop };
-    let start = Instant::now();
+    let (report, start) = (Report::new(cpus.len(), &wanted), Instant::now());
+    let is_over = || {
+        stop.load(Relaxed)
+            || (!args.time.is_zero() && start.elapsed() >= args.time)
+            || wiring.input_ended()
+            || wiring.ports.iter().any(Pktio::failed)
+    };
+    let work = |worker, thread: &mut Thread| wiring.work(worker, thread, &report, &stop);
     let outcome = std::thread::scope(|scope| {
-        let workers = scope.spawn(|| odp.run_workers(&cpus, |worker, _| job.work(worker)));
-        report.watch(&ports, args.accuracy, || workers.is_finished() || job.is_over(start));
+        let workers = scope.spawn(|| odp.run_workers(&cpus, work));
+        report.watch(&wiring.ports, args.accuracy, || workers.is_finished() || is_over());
         stop.store(true, Relaxed);
         workers.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     });
     let elapsed = start.elapsed();
     outcome?.into_iter().collect::<Result<()>>()?;
 
-    let stopped: Vec<_> = ports.iter_mut().map(Pktio::stop).collect();
-    report.finish(&ports, elapsed, args.json);
+    let stopped: Vec<_> = wiring.ports.iter_mut().map(Pktio::stop).collect();
+    report.finish(&wiring.ports, elapsed, args.json);
     stopped.into_iter().collect()
-}
-
-/// For each port, the workers that get one of its inputs. Ports and workers are dealt to each other
-/// in turn, until both have run out.
-fn assign_inputs(ports: &[Pktio], workers: usize) -> Vec<Vec<usize>> {
-    let mut readers = vec![Vec::new(); ports.len()];
-    for turn in 0..ports.len().max(workers) {
-        let port = turn % ports.len();
-        if readers[port].len() < ports[port].capability().max_inputs {
-            readers[port].push(turn % workers);
-        }
-    }
-    readers
-}
-
-/// What the workers share.
-struct Job<'a> {
-    args: &'a Args,
-    wanted: &'a [PortArgs],
-    ports: &'a [Pktio],
-    readers: Vec<Vec<usize>>,
-    report: &'a Report,
-    stop: &'a AtomicBool,
-}
-
-impl Job<'_> {
-    fn is_over(&self, start: Instant) -> bool {
-        self.stop.load(Relaxed)
-            || (!self.args.time.is_zero() && start.elapsed() >= self.args.time)
-            || self.ports.iter().all(Pktio::input_ended)
-            || self.ports.iter().any(Pktio::failed)
-    }
-
-    fn route(&self, worker: usize, from: usize) -> Route<'_> {
-        let to = self.wanted[from].to;
-        Route {
-            to,
-            dst: self.wanted[to].dst,
-            src: self.args.src_change.then(|| self.ports[to].info().mac),
-            patient: self.ports[from].info().finite,
-            counters: self.report.counters(worker, from),
-        }
-    }
-
-    fn work(&self, worker: usize) -> Result<()> {
-        let mut inputs = Vec::new();
-        for (from, port) in self.ports.iter().enumerate() {
-            if let Some(index) = self.readers[from].iter().position(|&reader| reader == worker) {
-                inputs.push((port.input(index)?, self.route(worker, from)));
-            }
-        }
-        let mut outputs =
-            self.ports.iter().map(|port| port.output(worker)).collect::<Result<Vec<_>>>()?;
-        if !inputs.is_empty() {
-            forward::forward::<Dpdk>(&mut inputs, &mut outputs, self.args.burst(), self.stop);
-        }
-        Ok(())
-    }
 }

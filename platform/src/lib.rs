@@ -7,7 +7,11 @@ mod report;
 
 mod instance;
 
+mod scheduler;
+
 mod pktio;
+
+mod queue;
 
 mod event;
 
@@ -20,6 +24,15 @@ mod rte;
 pub use event::{Buffer, BufferPool, Event, Packet, PacketPool};
 pub use instance::{Instance, Thread};
 pub use pktio::{Input, Output, Pktio};
+pub use queue::{Consumer, Producer, Queue};
+pub use scheduler::{Context, OrderLock};
+
+/// A barrier and locks for threads that have a CPU each: they spin instead of sleeping.
+pub mod sync {
+    pub use crate::parts::{
+        Barrier, ReadGuard, RwLock, SpinGuard, SpinLock, TicketGuard, TicketLock, WriteGuard,
+    };
+}
 
 /// The DPDK platform, to hand to code that is generic over [`odp_api::Platform`].
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +48,11 @@ impl odp_api::Platform for Dpdk {
     type Packet = Packet;
     type BufferPool = BufferPool;
     type PacketPool = PacketPool;
+    type Queue = Queue;
+    type Producer = Producer;
+    type Consumer = Consumer;
+    type Context<'t> = Context<'t>;
+    type OrderLock<'c> = OrderLock<'c>;
     type Pktio = Pktio;
     type Input<'a> = Input<'a>;
     type Output<'a> = Output<'a>;

@@ -3,11 +3,13 @@
 #![allow(dead_code, reason = "each chapter uses a part")]
 
 pub mod capture;
+pub mod events;
 pub mod program;
 
 use std::fmt::Display;
 use std::io::Write;
 use std::ops::Deref;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -19,7 +21,8 @@ pub fn turn() -> MutexGuard<'static, ()> {
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// An instance that fails the test unless it can end, with every pool whole.
+/// An instance that fails the test unless it can end, with every pool whole, once its queues have
+/// been emptied and destroyed.
 pub struct Odp(Option<Instance>, MutexGuard<'static, ()>);
 
 /// Starts an instance that probes none of the machine's NICs.
@@ -43,6 +46,28 @@ impl Odp {
         self.create_buffer_pool(&PoolParams::new(count).size(64)).unwrap()
     }
 
+    pub fn plain(&self, size: usize) -> Queue {
+        self.create_queue(&QueueParams::plain().size(size)).unwrap()
+    }
+
+    pub fn scheduled(&self, schedule: impl Into<ScheduleParams>, size: usize) -> Queue {
+        self.create_queue(&QueueParams::scheduled(schedule).size(size)).unwrap()
+    }
+
+    /// Runs `work` on that many workers, which share two CPUs.
+    pub fn crowd<T: Send>(
+        &self,
+        count: usize,
+        work: impl Fn(usize, &mut Thread) -> T + Sync,
+    ) -> Vec<T> {
+        let (odp, entered): (&Instance, _) = (self, std::sync::Barrier::new(count));
+        crowd(count, |index| {
+            let mut thread = odp.enter(ThreadKind::Worker).unwrap();
+            entered.wait();
+            work(index, &mut thread)
+        })
+    }
+
     pub fn started(&self, name: &str, pool: &PacketPool, config: PktioConfig) -> Pktio {
         let mut port = self.open(name, pool).unwrap();
         port.configure(&config).unwrap();
@@ -63,6 +88,10 @@ impl Drop for Odp {
     fn drop(&mut self) {
         let instance = self.0.take().unwrap();
         if !std::thread::panicking() {
+            for queue in instance.queues() {
+                while let Ok(1..) = queue.drain(&mut Burst::<_>::new()) {}
+                let _ = queue.destroy();
+            }
             instance.term().unwrap();
         }
     }
@@ -128,5 +157,38 @@ pub fn cases(cases: u32) -> proptest::test_runner::Config {
         rng_seed,
         failure_persistence: None,
         ..Default::default()
+    }
+}
+
+/// Runs `work` on that many plain threads, which share two CPUs.
+pub fn crowd<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let (cpus, work) = (affinity("/proc/thread-self"), &work);
+    let confined = move |index| {
+        // SAFETY: an all-zero set is valid, `CPU_SET` checks its index, and the kernel only reads it.
+        unsafe {
+            let mut set: libc::cpu_set_t = std::mem::zeroed();
+            cpus.iter().take(2).for_each(|cpu| libc::CPU_SET(cpu, &mut set));
+            assert_eq!(libc::sched_setaffinity(0, size_of_val(&set), &set), 0);
+        }
+        work(index)
+    };
+    std::thread::scope(|scope| {
+        let threads: Vec<_> =
+            (0..count).map(|index| scope.spawn(move || confined(index))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+/// Makes threads take numbered steps in order.
+#[derive(Default)]
+pub struct Steps(AtomicUsize);
+
+impl Steps {
+    #[track_caller]
+    pub fn at<T>(&self, step: usize, act: impl FnOnce() -> T) -> T {
+        eventually(|| (self.0.load(SeqCst) == step).then_some(()));
+        let result = act();
+        self.0.store(step + 1, SeqCst);
+        result
     }
 }

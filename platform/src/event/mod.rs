@@ -11,7 +11,7 @@ pub mod pool;
 
 use std::fmt;
 use std::mem::transmute;
-use std::ptr::{self, NonNull};
+use std::ptr;
 
 use odp_api::implementor::Sealed;
 use odp_api::{Batch, EventType, IntoEvent};
@@ -20,6 +20,7 @@ pub use buffer::{Buffer, BufferPool};
 pub use packet::{MAX_PACKET_LEN, Packet, PacketPool};
 
 use crate::Dpdk;
+use crate::rte::{Mbuf, Word};
 
 const TAG_BITS: usize = 0b11;
 const PACKET: usize = 0;
@@ -27,7 +28,7 @@ const BUFFER: usize = 1;
 
 /// An event of any type. See [`odp_api::Event`].
 #[repr(transparent)]
-pub struct Event(NonNull<u8>);
+pub struct Event(Word);
 
 // SAFETY: it owns one of the typed events, which are all `Send` and `Sync`.
 unsafe impl Send for Event {}
@@ -43,6 +44,43 @@ unsafe trait Typed: Sized {
 }
 
 impl Event {
+    /// Events as the words that queues and drivers take.
+    ///
+    /// # Safety
+    /// The words stay events of this type, or the caller forgets those that do not.
+    #[inline]
+    pub(crate) unsafe fn words<E: IntoEvent<Dpdk>>(events: &mut [E]) -> &mut [Word] {
+        // SAFETY: every type of event is transparent over a word.
+        unsafe { &mut *(ptr::from_mut(events) as *mut [Word]) }
+    }
+
+    /// # Safety
+    /// The word is an event that nobody else owns.
+    #[inline]
+    pub(crate) unsafe fn from_word(word: Word) -> Self {
+        Self(word)
+    }
+
+    /// The same burst, for a driver to add packets to.
+    ///
+    /// # Safety
+    /// The events that it already holds are not touched through the result.
+    #[inline]
+    pub(crate) unsafe fn as_mbufs(events: &mut Batch<Self>) -> &mut Batch<Mbuf> {
+        // SAFETY: both are transparent over a word, and an mbuf is an event.
+        unsafe { &mut *(ptr::from_mut(events) as *mut Batch<Mbuf>) }
+    }
+
+    /// How many of the words are packets, before the first that is not.
+    #[inline]
+    pub(crate) fn leading_packets(words: &[Word]) -> usize {
+        let tag = |word: &Word| word.addr().get() & TAG_BITS;
+        match words.iter().fold(0, |tags, word| tags | tag(word)) {
+            PACKET => words.len(),
+            _ => words.iter().take_while(|word| tag(word) == PACKET).count(),
+        }
+    }
+
     #[inline]
     fn tag(&self) -> usize {
         self.0.addr().get() & TAG_BITS

@@ -1,5 +1,6 @@
 //! The instance: starting and ending, threads, and the way in to every other storey.
 
+mod chapters;
 mod host;
 mod options;
 mod start;
@@ -18,7 +19,11 @@ pub use thread::Thread;
 
 use self::start::Running;
 use crate::event::pool;
-use crate::{BufferPool, Dpdk, PacketPool, Pktio, pktio};
+use crate::queue::directory;
+use crate::{BufferPool, Dpdk, PacketPool, Pktio, memory, pktio};
+
+/// How many living objects a failed `term` names.
+const LISTED: usize = 20;
 
 /// A running ODP instance. See [`odp_api::Instance`].
 pub struct Instance(Arc<Running>);
@@ -27,13 +32,19 @@ impl Sealed for Instance {}
 
 impl odp_api::Instance<Dpdk> for Instance {
     fn init(params: &InitParams) -> Result<Self> {
-        Running::start(params).map(|running| Self(Arc::new(running)))
+        let running = Arc::new(Running::start(params)?);
+        memory::announce_instance(&(running.clone() as _));
+        Ok(Self(running))
     }
 
     fn term(self) -> Result<(), Refused<Self, Error>> {
-        let alive = [thread::alive(), pktio::alive(), pool::alive()].concat();
+        let mut alive =
+            [thread::alive(), pktio::alive(), directory::alive(), pool::alive()].concat();
         if alive.is_empty() {
             return Ok(());
+        }
+        if let more @ 1.. = alive.len().saturating_sub(LISTED) {
+            alive.splice(LISTED.., [format!("and {more} more")]);
         }
         let reason = error!(Busy, "ODP cannot end while these are alive: {}", alive.join(", "));
         Err(Refused { item: self, reason })

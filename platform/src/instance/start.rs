@@ -9,6 +9,7 @@ use super::options::Options;
 use super::{host, thread};
 use crate::event::pool;
 use crate::rte::eal;
+use crate::{queue, scheduler};
 
 static PROCESS: Mutex<Process> = Mutex::new(Process { eal: None, running: false });
 
@@ -51,6 +52,8 @@ impl Running {
             "DPDK starts once a process, and runs with the options '{first}', not '{options}'"
         );
         pool::prepare()?;
+        queue::prepare()?;
+        scheduler::prepare()?;
         thread::prepare()?;
         process.running = true;
         Ok(Self {
@@ -62,6 +65,7 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
+        queue::directory::clear();
         pool::tidy();
         process().running = false;
     }

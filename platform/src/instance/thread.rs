@@ -6,15 +6,16 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use odp_api::implementor::Sealed;
-use odp_api::{Result, ThreadKind, ThreadMask};
+use odp_api::{Batch, Result, ThreadKind, ThreadMask, Wait};
 
 use super::start::Running;
-use crate::Dpdk;
 use crate::event::pool;
 use crate::memory::Table;
 use crate::parts::SpinLock;
 use crate::rte::Shared;
 use crate::rte::eal::Lcore;
+use crate::scheduler::{self, Context, Worker};
+use crate::{Dpdk, Event};
 
 /// The kind of the thread that has each id.
 static THREADS: Table<SpinLock<[Option<ThreadKind>; ThreadMask::CAPACITY]>> = Table::new();
@@ -32,6 +33,8 @@ struct Membership {
 
 impl Drop for Membership {
     fn drop(&mut self) {
+        // SAFETY: this is the thread with that id, and its `Thread` is gone or going.
+        unsafe { scheduler::leave(self.id) };
         pool::flush_caches();
         // Before the id, so that a free id always has a free lcore.
         self.lcore = None;
@@ -43,6 +46,7 @@ impl Drop for Membership {
 pub struct Thread {
     id: usize,
     kind: ThreadKind,
+    worker: Worker,
     this_thread: PhantomData<*const ()>,
 }
 
@@ -60,8 +64,10 @@ impl Thread {
         };
         let mut membership = Membership { id, lcore: None, _instance: instance.clone() };
         membership.lcore = Some(Lcore::register()?);
+        // SAFETY: the id is this thread's, and a `Thread` cannot leave it.
+        let worker = unsafe { Worker::join(id, kind)? };
         MEMBERSHIP.set(Some(membership));
-        Ok(Self { id, kind, this_thread: PhantomData })
+        Ok(Self { id, kind, worker, this_thread: PhantomData })
     }
 }
 
@@ -86,6 +92,26 @@ impl odp_api::Thread<Dpdk> for Thread {
     fn cpu(&self) -> usize {
         // SAFETY: it takes no arguments.
         unsafe { libc::sched_getcpu() }.max(0) as usize
+    }
+}
+
+impl odp_api::Schedule<Dpdk> for Thread {
+    #[inline(always)]
+    fn schedule_burst(&mut self, wait: Wait, into: &mut Batch<Event>) -> Option<Context<'_>> {
+        self.worker.schedule(wait, into)
+    }
+
+    fn pause(&mut self) {
+        self.worker.pause();
+    }
+
+    fn resume(&mut self) {
+        self.worker.resume();
+    }
+
+    #[inline]
+    fn prefetch(&self) {
+        self.worker.prefetch();
     }
 }
 

@@ -1,9 +1,28 @@
 //! Concurrent building blocks with no DPDK and no heap in them.
 //!
-//! They reach atomics only through `sync`, so that `tests/loom` can compile these same files
-//! against loom's.
+//! They reach atomics only through `sync`, so that the loom models can compile these same files.
 
+#[macro_use]
+mod guard;
+
+mod barrier;
+mod gate;
+mod lockfree;
+mod padded;
+mod ready;
+mod reorder;
+mod rwlock;
 mod spinlock;
 mod sync;
+mod ticketlock;
 
+pub use barrier::Barrier;
+pub use gate::{Closed, Gate, Pass};
+pub use lockfree::{Cell as LockFreeCell, LockFree};
+pub use padded::Padded;
+pub use ready::ReadySet;
+pub use reorder::{MAX_LOCKS, Window};
+pub use rwlock::{ReadGuard, RwLock, WriteGuard};
 pub use spinlock::{SpinGuard, SpinLock};
+pub use sync::Backoff;
+pub use ticketlock::{TicketGuard, TicketLock};

@@ -1,7 +1,6 @@
 //! A spin lock.
 
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
 
 use super::sync::{AtomicBool, Backoff, Ordering, UnsafeCell};
 
@@ -58,23 +57,7 @@ impl<T> SpinLock<T> {
     }
 }
 
-impl<T> Deref for SpinGuard<'_, T> {
-    type Target = T;
-
-    #[inline]
-    fn deref(&self) -> &T {
-        // SAFETY: the guard holds the lock.
-        self.lock.value.with(|value| unsafe { &*value })
-    }
-}
-
-impl<T> DerefMut for SpinGuard<'_, T> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the guard holds the lock.
-        self.lock.value.with_mut(|value| unsafe { &mut *value })
-    }
-}
+guard!(SpinGuard, mut);
 
 impl<T> Drop for SpinGuard<'_, T> {
     #[inline]

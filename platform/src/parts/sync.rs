@@ -1,6 +1,10 @@
 //! The primitives that the parts are built from.
 
-pub use std::sync::atomic::{AtomicBool, Ordering};
+pub use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+
+/// Marks where a lock-free loop goes round again, so that loom lets another thread run.
+#[inline]
+pub fn retry() {}
 
 /// [`std::cell::UnsafeCell`] with loom's methods, which show loom when an access ends.
 #[derive(Default)]

@@ -7,90 +7,12 @@ use odp_api::implementor::Sealed;
 use odp_api::{Batch, Burst, Result};
 
 use super::plan::Plan;
+use super::queues::PortQueues;
 use crate::parts::{SpinGuard, SpinLock};
+use crate::queue::nic::{Receiver, Transmitter};
+use crate::rte::Shared;
 use crate::rte::ethdev::Port;
-use crate::rte::{Mbuf, Shared};
-use crate::{Dpdk, Packet};
-
-/// One receive queue of the device.
-#[repr(align(64))]
-struct Receiver {
-    port: Port,
-    queue: u16,
-    bursts: (u16, u16),
-    /// What the driver gave beyond a caller's small burst.
-    surplus: Burst<Mbuf, 8>,
-}
-
-impl Receiver {
-    /// # Safety
-    /// The port is started.
-    #[inline]
-    unsafe fn receive(&mut self, into: &mut Batch<Mbuf>) -> usize {
-        let (least, most) = self.bursts;
-        let (direct, before) = (self.surplus.is_empty() && into.room() >= least.into(), into.len());
-        if direct {
-            // SAFETY: the caller's promise, and `&mut self` is the only way to this queue.
-            return unsafe { self.port.receive(self.queue, into, most) };
-        }
-        if self.surplus.is_empty() && into.room() != 0 {
-            // SAFETY: as above.
-            unsafe { self.port.receive(self.queue, &mut self.surplus, most) };
-        }
-        into.fill_from(self.surplus.drain());
-        into.len() - before
-    }
-}
-
-/// One transmit queue of the device.
-#[repr(align(64))]
-struct Transmitter {
-    port: Port,
-    queue: u16,
-    /// Whether several outputs lead here, and so must take turns.
-    shared: bool,
-    turn: SpinLock<()>,
-    kernel_mtu: Option<usize>,
-    discards: AtomicU64,
-}
-
-impl Transmitter {
-    /// # Safety
-    /// The port is started, and unless the queue is `shared` no other thread uses it.
-    #[inline]
-    unsafe fn transmit(&self, from: &mut Batch<Mbuf>) -> usize {
-        let _turn = self.shared.then(|| self.turn.lock());
-        // SAFETY: the caller's promise, or the lock.
-        unsafe {
-            match self.kernel_mtu {
-                None => self.port.transmit(self.queue, from, usize::MAX),
-                Some(mtu) => self.transmit_to_kernel(from, mtu),
-            }
-        }
-    }
-
-    /// Discards and counts the frames that the kernel would not take. One driver would lose them
-    /// uncounted, and the other refuse them for ever.
-    ///
-    /// # Safety
-    /// The port is started, and no other thread uses the queue.
-    unsafe fn transmit_to_kernel(&self, from: &mut Batch<Mbuf>, mtu: usize) -> usize {
-        let fits = |packet: &&Mbuf| {
-            let tag = if packet.data().get(12..14) == Some(&[0x81, 0]) { 4 } else { 0 };
-            (14..=14 + tag + mtu).contains(&packet.len())
-        };
-        let before = from.len();
-        loop {
-            let good = from.iter().take_while(fits).count();
-            // SAFETY: the caller's promise.
-            if unsafe { self.port.transmit(self.queue, from, good) } < good || from.is_empty() {
-                return before - from.len();
-            }
-            from.drain().next();
-            self.discards.fetch_add(1, Ordering::Relaxed);
-        }
-    }
-}
+use crate::{Dpdk, Event, Packet};
 
 /// The queues of a port. It exists only while the port is started.
 pub struct Lanes {
@@ -121,6 +43,23 @@ impl Lanes {
             transmitters: Shared::from_fn(tx_queues, what, transmitter)?,
             outputs: Shared::from_fn(plan.config.outputs, what, |_| SpinLock::new(()))?,
         })
+    }
+
+    /// Hands the lanes to the port's queues, for the directions that have them.
+    ///
+    /// # Safety
+    /// The queues are detached before the lanes are dropped, and no end is taken in those directions.
+    pub unsafe fn attach(&self, queues: &PortQueues) -> Result<()> {
+        // SAFETY: the caller's promise; each queue gets the lane that its end would have had.
+        unsafe {
+            queues
+                .inputs
+                .iter()
+                .zip(self.receivers.iter())
+                .try_for_each(|(queue, lane)| queue.attach_input(lane))?;
+            let mut outputs = queues.outputs.iter().zip(self.transmitters.iter().cycle());
+            Ok(outputs.try_for_each(|(queue, lane)| queue.attach_output(lane))?)
+        }
     }
 
     pub fn input(&self, port: &str, index: usize) -> Result<Input<'_>> {
@@ -190,7 +129,11 @@ impl odp_api::Output<Dpdk> for Output<'_> {
     #[inline]
     fn transmit(&mut self, from: &mut Batch<Packet>) -> usize {
         // SAFETY: the end borrows the port, and its claim is the only way to an unshared queue.
-        unsafe { self.transmitter.transmit(Packet::as_mbufs(from)) }
+        unsafe {
+            let sent = self.transmitter.transmit(Event::words(from));
+            from.disown(sent);
+            sent
+        }
     }
 }
 

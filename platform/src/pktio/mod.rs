@@ -6,10 +6,10 @@ mod ends;
 mod kernel;
 mod name;
 mod plan;
+mod queues;
 
 use std::ffi::OsStr;
 use std::fmt;
-use std::sync::Arc;
 
 pub use device::alive;
 pub use ends::{Input, Output};
@@ -21,21 +21,24 @@ use self::device::{Device, Origin};
 use self::ends::Lanes;
 use self::name::PortName;
 use self::plan::Plan;
+use self::queues::PortQueues;
+use crate::memory::InstanceShare;
 use crate::rte::Mbuf;
 use crate::rte::hook::Hooks;
-use crate::{Dpdk, PacketPool};
+use crate::{Dpdk, PacketPool, Queue};
 
 /// An open port. See [`odp_api::Pktio`].
 pub struct Pktio {
     run: Option<Run>,
     plan: Option<Plan>,
+    queues: PortQueues,
     /// The counters of earlier runs, and the device's own when this run began.
     past: PktioStats,
     base: PktioStats,
     // In this order: the device gives its packets back to the pool, which is the instance's.
     device: Device,
     pool: PacketPool,
-    _instance: Arc<dyn Send + Sync>,
+    _instance: InstanceShare,
 }
 
 /// What exists between start and stop.
@@ -45,17 +48,14 @@ struct Run {
 }
 
 impl Pktio {
-    pub(crate) fn open(
-        name: &OsStr,
-        pool: &PacketPool,
-        instance: Arc<dyn Send + Sync>,
-    ) -> Result<Self> {
+    pub(crate) fn open(name: &OsStr, pool: &PacketPool, instance: InstanceShare) -> Result<Self> {
         let wanted = PortName::parse(name)?;
         let device = Device::open(name.to_string_lossy().into_owned(), wanted, pool)?;
-        let (past, base) = Default::default();
+        let (queues, past, base) = Default::default();
         Ok(Self {
             run: None,
             plan: None,
+            queues,
             past,
             base,
             device,
@@ -76,6 +76,12 @@ impl Pktio {
 
     fn replan(&mut self, config: &PktioConfig) -> Result<Plan> {
         let plan = Plan::new(&self.device, config, self.pool.handle(), self.committed())?;
+        let queues = PortQueues::create(&self.device.name, config).inspect_err(|_| {
+            let _ = self.pool.handle().commit(plan.packets, self.committed());
+        })?;
+        let [inward, outward] = std::mem::replace(&mut self.queues, queues).empty();
+        self.past.in_discards += inward;
+        self.past.out_discards += outward;
         Ok(self.plan.insert(plan).clone())
     }
 
@@ -159,15 +165,17 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             let hooks = set_up().map_err(|cause| self.device.failed("configure", cause))?;
             self.device.capture().map_or(Ok(()), Capture::begin)?;
             port.start().map_err(|cause| self.device.failed("start", cause))?;
-            self.run = Some(Run { lanes, _hooks: hooks });
+            self.base = self.device.stats();
+            self.run.insert(Run { lanes, _hooks: hooks }).lanes.attach(&self.queues)
         }
-        self.base = self.device.stats();
-        Ok(())
     }
 
     fn stop(&mut self) -> Result<()> {
         self.lanes()?;
+        let backlog: usize =
+            self.queues.inputs.iter().chain(&self.queues.outputs).map(|queue| queue.detach()).sum();
         let mut stats = self.stats();
+        stats.out_discards += backlog as u64;
         stats.in_discards +=
             self.empty_loop() + self.run.take().map_or(0, |mut run| run.lanes.surplus());
         self.past = stats;
@@ -181,11 +189,31 @@ impl odp_api::Pktio<Dpdk> for Pktio {
     }
 
     fn input(&self, index: usize) -> Result<Input<'_>> {
+        ensure!(
+            self.queues.inputs.is_empty(),
+            Invalid,
+            "port '{}' has input queues, not direct inputs",
+            self.device.name
+        );
         self.lanes()?.input(&self.device.name, index)
     }
 
     fn output(&self, index: usize) -> Result<Output<'_>> {
+        ensure!(
+            self.queues.outputs.is_empty(),
+            Invalid,
+            "port '{}' has output queues, not direct outputs",
+            self.device.name
+        );
         self.lanes()?.output(&self.device.name, index)
+    }
+
+    fn input_queues(&self) -> &[Queue] {
+        &self.queues.inputs
+    }
+
+    fn output_queues(&self) -> &[Queue] {
+        &self.queues.outputs
     }
 
     fn input_ended(&self) -> bool {

@@ -7,7 +7,7 @@ use dpdk_sys as sys;
 use odp_api::{Batch, MacAddr, PktioStats};
 
 use super::chatter::attempt;
-use super::{Mbuf, Mempool};
+use super::{Mbuf, Mempool, Word};
 
 /// DPDK's words for what went wrong.
 type Result<T> = std::result::Result<T, String>;
@@ -206,18 +206,15 @@ impl Port {
         }
     }
 
-    /// Sends up to `most` packets from the front of the burst, and returns how many.
+    /// Takes over the first of `mbufs`, and returns how many.
     ///
     /// # Safety
-    /// The port is started and has this queue, and no other thread transmits on it.
+    /// The port is started and has this queue, and no other thread transmits on it. The words are
+    /// mbufs that the caller owns.
     #[inline]
-    pub unsafe fn transmit(self, queue: u16, from: &mut Batch<Mbuf>, most: usize) -> usize {
-        let most = from.len().min(most).min(u16::MAX.into()) as u16;
-        // SAFETY: the caller's promise; the driver takes over the first `count` mbufs.
-        unsafe {
-            let count = sys::shim_eth_tx(self.0, queue, from.as_mut_ptr().cast(), most).into();
-            from.disown(count);
-            count
-        }
+    pub unsafe fn transmit(self, queue: u16, mbufs: &mut [Word]) -> usize {
+        let count = mbufs.len().min(u16::MAX.into()) as u16;
+        // SAFETY: the caller's promise.
+        unsafe { sys::shim_eth_tx(self.0, queue, mbufs.as_mut_ptr().cast(), count) }.into()
     }
 }

@@ -3,13 +3,16 @@
 mod chatter;
 pub mod eal;
 pub mod ethdev;
+pub mod futex;
 pub mod hook;
 mod mbuf;
 mod mempool;
+mod ring;
 mod shared;
 
 pub use mbuf::{HEADROOM, Mbuf};
 pub use mempool::{MAX_CACHE, Mempool};
+pub use ring::{Ring, RingMemory, Word};
 pub use shared::Shared;
 
 /// Reads `CLOCK_MONOTONIC`, which the kernel serves with no system call. DPDK's own clock is

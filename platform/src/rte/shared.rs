@@ -17,7 +17,7 @@ unsafe impl<T: ?Sized + Sync> Sync for Shared<T> {}
 
 /// Zeroed memory on cache lines of its own, for `rte_free` to release. `what` is for the error.
 pub(super) fn allocate(size: usize, align: usize, what: &str) -> Result<NonNull<u8>> {
-    let memory = match u32::try_from(align) {
+    let memory = match u32::try_from(align.max(64)) {
         // SAFETY: any size and alignment may be asked for; null means failure.
         Ok(align) if size < 1 << 46 => unsafe { sys::rte_zmalloc(ptr::null(), size.max(1), align) },
         _ => ptr::null_mut(),
@@ -38,6 +38,24 @@ impl<T> Shared<T> {
         // SAFETY: the memory is fresh, and fits a `T`.
         unsafe { memory.write(value) };
         Ok(Self(memory))
+    }
+
+    /// Without hugepages, its pages become resident only as they are used.
+    ///
+    /// # Safety
+    /// All zeros are a valid `T`.
+    pub unsafe fn zeroed(what: &str) -> Result<Self> {
+        allocate(size_of::<T>(), align_of::<T>(), what).map(|memory| Self(memory.cast()))
+    }
+
+    pub fn into_raw(self) -> NonNull<T> {
+        std::mem::ManuallyDrop::new(self).0
+    }
+
+    /// # Safety
+    /// The pointer came from `into_raw`, and is not used again.
+    pub unsafe fn from_raw(value: NonNull<T>) -> Self {
+        Self(value)
     }
 }
 

@@ -1,0 +1,139 @@
+//! Turns the flags into ports, queues and groups, and gives each worker its part of them.
+
+use std::sync::atomic::AtomicBool;
+
+use odp::Result;
+use odp::prelude::*;
+
+use crate::args::{Args, Mode, OutMode, PortArgs};
+use crate::forward::{Forwarder, Route};
+use crate::report::Report;
+
+pub struct Wiring<'a> {
+    odp: &'a Instance,
+    args: &'a Args,
+    wanted: &'a [PortArgs],
+    pub ports: Vec<Pktio>,
+    lanes: Vec<Lane>,
+    /// Each created group with each of its workers.
+    members: Vec<(Group, usize)>,
+}
+
+/// One input of one port.
+struct Lane {
+    port: usize,
+    index: usize,
+    /// Who reads it, unless it is scheduled.
+    worker: usize,
+}
+
+/// Deals `things` and workers to each other in turn, until both have run out.
+fn deal(things: usize, workers: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..if things == 0 { 0 } else { things.max(workers) })
+        .map(move |turn| (turn % things, turn % workers))
+}
+
+impl<'a> Wiring<'a> {
+    /// Opens and configures the ports.
+    pub fn new(
+        odp: &'a Instance,
+        args: &'a Args,
+        wanted: &'a [PortArgs],
+        pool: &PacketPool,
+        workers: usize,
+    ) -> Result<Self> {
+        let ports = wanted.iter().map(|port| odp.open(&port.name, pool)).collect::<Result<_>>()?;
+        let groups = (0..args.groups).map(|_| odp.create_group(None, &ThreadMask::new()));
+        let mut groups = groups.collect::<Result<Vec<_>>>()?;
+        let members =
+            deal(groups.len(), workers).map(|(group, worker)| (groups[group], worker)).collect();
+        if groups.is_empty() {
+            groups.push(if args.groups == 0 { Group::ALL } else { Group::WORKER });
+        }
+        let mut wiring = Self { odp, args, wanted, ports, lanes: Vec::new(), members };
+        for port in 0..wanted.len() {
+            wiring.configure(port, groups[port % groups.len()], workers)?;
+        }
+        Ok(wiring)
+    }
+
+    fn configure(&mut self, port: usize, group: Group, workers: usize) -> Result<()> {
+        let (args, most) = (self.args, self.ports[port].capability().max_inputs);
+        let dealt = deal(self.ports.len(), workers).filter(|dealt| dealt.0 == port);
+        let readers: Vec<usize> = dealt.map(|dealt| dealt.1).take(most).collect();
+        let mut config = PktioConfig::new().inputs(readers.len()).outputs(workers);
+        if let Some(sync) = args.mode.sync() {
+            let mut schedule = ScheduleParams::new(sync).group(group);
+            schedule.priority = self.wanted[port].priority;
+            let inputs = if args.rx_queues == 0 { workers.min(most) } else { args.rx_queues };
+            config = config.inputs(inputs).input_queues(QueueParams::scheduled(schedule));
+        } else if args.mode == Mode::Plain {
+            config = config.input_queues(QueueParams::plain());
+        }
+        config = config.output_queues(args.out_mode == OutMode::Queue);
+        self.ports[port].configure(&config.clone().promiscuous(args.promiscuous))?;
+
+        for index in 0..config.inputs {
+            if let Some(queue) = self.ports[port].input_queues().get(index) {
+                queue.set_context(self.lanes.len())?;
+            }
+            self.lanes.push(Lane { port, index, worker: readers[index % readers.len()] });
+        }
+        Ok(())
+    }
+
+    pub fn input_ended(&self) -> bool {
+        self.ports.iter().all(Pktio::input_ended)
+    }
+
+    fn route<'r>(&self, lane: &Lane, worker: usize, report: &'r Report) -> Route<'r, Dpdk> {
+        let to = self.wanted[lane.port].to;
+        Route {
+            to,
+            // An input's packets all take one queue, or their order would be lost behind it.
+            queue: self.ports[to].output_queues().iter().cycle().nth(lane.index).copied(),
+            dst: self.wanted[to].dst,
+            src: self.args.src_change.then(|| self.ports[to].info().mac),
+            patient: self.ports[lane.port].info().finite,
+            counters: report.counters(worker, lane.port),
+        }
+    }
+
+    /// One worker's whole run.
+    pub fn work(
+        &self,
+        worker: usize,
+        thread: &mut Thread,
+        report: &Report,
+        stop: &AtomicBool,
+    ) -> Result<()> {
+        for &(group, _) in self.members.iter().filter(|member| member.1 == worker) {
+            self.odp.join_group(group, &ThreadMask::of([thread.id()])?)?;
+        }
+        let direct = self.ports.iter().filter(|_| self.args.out_mode == OutMode::Direct);
+        let mut forwarder = Forwarder {
+            routes: self.lanes.iter().map(|lane| self.route(lane, worker, report)).collect(),
+            outputs: direct.map(|port| port.output(worker)).collect::<Result<_>>()?,
+            burst: self.args.burst(),
+            stop,
+        };
+        let own = self.lanes.iter().zip(0..).filter(|(lane, _)| lane.worker == worker);
+        let own: Vec<_> =
+            own.map(|(lane, route)| (&self.ports[lane.port], lane.index, route)).collect();
+        match self.args.mode {
+            Mode::Direct | Mode::Plain if own.is_empty() => {}
+            Mode::Direct => {
+                let inputs =
+                    own.iter().map(|&(port, index, route)| Ok((port.input(index)?, route)));
+                forwarder.direct(&mut inputs.collect::<Result<Vec<_>>>()?);
+            }
+            Mode::Plain => {
+                let queues =
+                    own.iter().map(|&(port, index, route)| (port.input_queues()[index], route));
+                forwarder.plain(&queues.collect::<Vec<_>>(), || self.input_ended());
+            }
+            _ => forwarder.scheduled(thread, || self.input_ended()),
+        }
+        Ok(())
+    }
+}

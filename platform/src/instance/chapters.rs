@@ -1,0 +1,80 @@
+//! The instance's part in the chapters that have a trait of their own.
+
+use odp_api::{
+    Group, GroupInfo, QueueCapability, QueueParams, Result, ScheduleCapability, ScheduleConfig,
+    ThreadMask,
+};
+
+use super::Instance;
+use crate::queue::directory::{self, Owner};
+use crate::queue::{Kind, MAX_QUEUES, Queue};
+use crate::{Dpdk, scheduler};
+
+impl odp_api::Queues<Dpdk> for Instance {
+    fn queue_capability(&self) -> QueueCapability {
+        let mut capability = QueueCapability::default();
+        capability.max_queues = MAX_QUEUES;
+        capability.max_size = directory::MAX_SIZE;
+        capability.default_size = directory::DEFAULT_SIZE;
+        capability
+    }
+
+    fn create_queue(&self, params: &QueueParams) -> Result<Queue> {
+        directory::lock().create(params, Kind::of(params), Owner::Application)
+    }
+
+    fn lookup_queue(&self, name: &str) -> Option<Queue> {
+        directory::lock().lookup(name)
+    }
+
+    fn queues(&self) -> Vec<Queue> {
+        directory::lock().queues()
+    }
+}
+
+impl odp_api::Scheduler for Instance {
+    fn schedule_capability(&self) -> ScheduleCapability {
+        scheduler::capability()
+    }
+
+    fn configure_scheduler(&self, config: &ScheduleConfig) -> Result<()> {
+        directory::lock().groups.configure(config)
+    }
+
+    fn describe_scheduler(&self) -> String {
+        let (groups, queues) = {
+            let directory = directory::lock();
+            (directory.groups.describe(), directory.queues())
+        };
+        let scheduled = queues.iter().filter(|queue| queue.kind().is_scheduled());
+        format!(
+            "software scheduler: {groups}{}",
+            scheduled.map(|queue| format!("{queue:?}\n")).collect::<String>()
+        )
+    }
+
+    fn create_group(&self, name: Option<&str>, threads: &ThreadMask) -> Result<Group> {
+        directory::lock().groups.create(name, *threads)
+    }
+
+    fn destroy_group(&self, group: Group) -> Result<()> {
+        directory::abandon([]);
+        directory::lock().groups.destroy(group)
+    }
+
+    fn lookup_group(&self, name: &str) -> Option<Group> {
+        directory::lock().groups.lookup(name)
+    }
+
+    fn join_group(&self, group: Group, threads: &ThreadMask) -> Result<()> {
+        directory::lock().groups.change(group, |members| members | *threads)
+    }
+
+    fn leave_group(&self, group: Group, threads: &ThreadMask) -> Result<()> {
+        directory::lock().groups.change(group, |members| members - *threads)
+    }
+
+    fn group_info(&self, group: Group) -> Result<GroupInfo> {
+        directory::lock().groups.info(group)
+    }
+}

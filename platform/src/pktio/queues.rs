@@ -1,0 +1,58 @@
+//! The ODP queues of a port whose input or output is not direct.
+
+use odp_api::{OpMode, PktioConfig, QueueParams, Result};
+
+use crate::queue::directory::{self, Owner};
+use crate::queue::{Kind, Queue};
+
+/// Room for all that a full reorder window can hold back, in bursts of 32.
+const OUTPUT_SIZE: usize = 8192;
+
+/// They exist from one `configure` to the next, across stops.
+#[derive(Default)]
+pub struct PortQueues {
+    pub inputs: Vec<Queue>,
+    pub outputs: Vec<Queue>,
+}
+
+impl PortQueues {
+    pub fn create(port: &str, config: &PktioConfig) -> Result<Self> {
+        let mut queues = Self::default();
+        let create =
+            |params: &QueueParams, kind| directory::lock().create(params, kind, Owner::Port);
+        if let Some(params) = &config.input_queues {
+            let kind = Kind::of(params);
+            let is_ring = kind.is_ring() && params.nonblocking == Default::default();
+            ensure!(
+                is_ring && params.dequeue != OpMode::Single,
+                Unsupported,
+                "port '{port}': an input queue is blocking, and has no single consumer; use direct input for that"
+            );
+            let params = params.clone().enqueue(OpMode::Disabled);
+            for _ in 0..config.inputs {
+                queues
+                    .inputs
+                    .push(create(&params, if kind == Kind::Plain { Kind::Input } else { kind })?);
+            }
+        }
+        let params = QueueParams::plain().size(OUTPUT_SIZE).dequeue(OpMode::Disabled);
+        for _ in 0..if config.output_queues { config.outputs } else { 0 } {
+            queues.outputs.push(create(&params, Kind::Output)?);
+        }
+        Ok(queues)
+    }
+
+    /// Frees what waits in the queues, and returns how many packets that was, inward and outward.
+    pub fn empty(&self) -> [u64; 2] {
+        [&self.inputs, &self.outputs]
+            .map(|queues| queues.iter().map(|&queue| directory::empty(queue) as u64).sum())
+    }
+}
+
+impl Drop for PortQueues {
+    fn drop(&mut self) {
+        if !self.inputs.is_empty() || !self.outputs.is_empty() {
+            directory::abandon(self.inputs.iter().chain(&self.outputs).copied());
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The scheduling context that the calling thread holds, which every enqueue must respect.
+
+use std::cell::Cell;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
+
+use odp_api::{Reason, Result, ThreadMask};
+
+use super::enqueue::Taken;
+use super::slot::{Head, Order};
+use super::stash::{self, Parcel, Stock};
+use super::value::Value;
+use super::{Kind, Queue};
+use crate::memory::Table;
+use crate::parts::{Backoff, Pass};
+use crate::rte::{Shared, Word};
+
+static SEATS: Table<[Seat; ThreadMask::CAPACITY]> = Table::new();
+
+/// What other threads need to know of the thread with one id.
+#[repr(C, align(128))]
+pub struct Seat {
+    /// The key of the parallel or ordered queue that it holds, which keeps that queue alive.
+    holds: AtomicU64,
+    /// The groups that it is in, one bit each.
+    pub groups: AtomicU64,
+    /// On a line of its own, since whoever delivers the thread's parcels reads it.
+    stock: super::slot::Line<AtomicPtr<Stock>>,
+}
+
+/// The calling thread's context.
+struct Held {
+    /// Whether it is ordered, and not known to have its turn. The only field that most enqueues read.
+    waiting: Cell<bool>,
+    queue: Cell<Option<Queue>>,
+    order: Cell<Option<NonNull<Order>>>,
+    ticket: Cell<u32>,
+    /// The ordered locks that it has entered, one bit each.
+    locks: Cell<u8>,
+    thread: Cell<usize>,
+    parcel: Parcel,
+}
+
+thread_local! {
+    static HELD: Held = const {
+        Held {
+            waiting: Cell::new(false),
+            queue: Cell::new(None),
+            order: Cell::new(None),
+            ticket: Cell::new(0),
+            locks: Cell::new(0),
+            thread: Cell::new(0),
+            parcel: Parcel::new(),
+        }
+    };
+}
+
+pub(super) fn prepare() -> Result<()> {
+    // SAFETY: it is all atomics, and zeros mean nothing held.
+    SEATS.prepare(|| unsafe { Shared::zeroed("the threads' seats") })
+}
+
+#[inline]
+pub fn seat(thread: usize) -> &'static Seat {
+    &SEATS[thread % ThreadMask::CAPACITY]
+}
+
+impl Seat {
+    pub(super) fn stock(&self) -> &'static Stock {
+        // SAFETY: a stock is never freed.
+        unsafe { self.stock.0.load(Ordering::Acquire).as_ref() }
+            .expect("a thread that has entered has a stock")
+    }
+}
+
+/// Seats the calling thread, which has just been given this id.
+pub fn enter(thread: usize) -> Result<()> {
+    let stock = &seat(thread).stock.0;
+    // It stays with the id, since the thread's last parcels may outlive it.
+    if stock.load(Ordering::Acquire).is_null() {
+        stock.store(ptr::from_ref(Stock::new()?.leak()).cast_mut(), Ordering::Release);
+    }
+    HELD.with(|held| held.thread.set(thread));
+    Ok(())
+}
+
+/// Whether a thread holds a context of this parallel or ordered queue. Inside the queue's head gate,
+/// `false` stays true.
+pub(super) fn is_held(queue: Queue) -> bool {
+    // Acquire pairs with the Release in `release`.
+    SEATS.iter().any(|seat| seat.holds.load(Ordering::Acquire) == queue.key())
+}
+
+/// Makes the calling thread hold the queue that it has just taken events from.
+///
+/// # Safety
+/// The thread has entered with `seat`, and holds nothing. An ordered queue's window has room.
+#[inline]
+pub(super) unsafe fn begin(mut head: Pass<'_, Head>, queue: Queue, seat: &Seat) {
+    HELD.with(|held| {
+        held.queue.set(Some(queue));
+        if queue.kind() == Kind::Atomic {
+            return head.hold();
+        }
+        // Leaving the gate publishes it.
+        seat.holds.store(queue.key(), Ordering::Relaxed);
+        if let Some(order) = head.order {
+            let ticket = head.next_ticket;
+            head.next_ticket = ticket.wrapping_add(1);
+            held.order.set(Some(order));
+            held.ticket.set(ticket);
+            held.locks.set(0);
+            // SAFETY: the order lives while the queue is held.
+            held.waiting.set(!unsafe { order.as_ref() }.window.is_turn(ticket));
+        }
+    });
+}
+
+/// Releases the calling thread's context, if it holds one.
+///
+/// # Safety
+/// The thread has entered with `seat`, and nothing borrowed from the context is used again.
+#[inline]
+pub unsafe fn release(seat: &Seat) {
+    HELD.with(|held| {
+        let Some(queue) = held.queue.take() else { return };
+        if queue.kind() == Kind::Atomic {
+            // SAFETY: `begin` held the gate.
+            return unsafe { queue.slot().head.0.release(queue.key()) };
+        }
+        if queue.kind() == Kind::Ordered {
+            held.end_order();
+        }
+        // Release pairs with the Acquire in `is_held`.
+        seat.holds.store(0, Ordering::Release);
+    });
+}
+
+impl Held {
+    fn order(&self) -> Result<&Order, Reason> {
+        // SAFETY: the order lives while the queue is held.
+        self.order.get().map(|order| unsafe { order.as_ref() }).ok_or(Reason::NotOrdered)
+    }
+
+    fn end_order(&self) {
+        let Ok(Order { window, .. }) = self.order() else { return };
+        // SAFETY: the window hands each sealed parcel to one thread.
+        let deliver = |parcel| unsafe { stash::deliver(parcel) };
+        match self.waiting.take() {
+            true => window.end_early(self.ticket.get(), self.parcel.seal(), deliver),
+            false => window.end(self.ticket.get(), deliver),
+        }
+        self.order.set(None);
+    }
+
+    /// Whether the thread may enqueue at once. If its turn has just come, what it held back goes first.
+    fn catch_up(&self) -> bool {
+        if self.waiting.get()
+            && self.order().is_ok_and(|order| order.window.is_turn(self.ticket.get()))
+        {
+            self.waiting.set(false);
+            // SAFETY: the parcel is ours.
+            unsafe { stash::deliver(self.parcel.seal()) };
+        }
+        !self.waiting.get()
+    }
+}
+
+#[inline]
+pub(super) fn is_waiting() -> bool {
+    HELD.with(|held| held.waiting.get())
+}
+
+/// Whether the thread holds no ordered context, or has its turn.
+pub(super) fn has_turn() -> bool {
+    HELD.with(Held::catch_up)
+}
+
+/// Holds events back for `queue`; `None` if the context's turn has come.
+///
+/// # Safety
+/// The caller gives up the events that are taken.
+#[inline(never)]
+pub(super) unsafe fn defer(queue: Queue, events: &[Word]) -> Option<Taken> {
+    HELD.with(|held| {
+        // SAFETY: the caller's promise, and a thread that waits has entered under this id.
+        (!held.catch_up()).then(|| unsafe { held.parcel.add(held.thread.get(), queue, events) })
+    })
+}
+
+/// Waits until [`has_turn`].
+pub fn wait_for_turn() {
+    let mut backoff = Backoff::default();
+    while !has_turn() {
+        backoff.snooze();
+    }
+}
+
+/// Enters an ordered lock of the thread's context.
+pub fn lock(lock: usize) -> Result<(), Reason> {
+    HELD.with(|held| {
+        let order = held.order()?;
+        if lock >= order.locks || held.locks.get() & 1 << lock != 0 {
+            return Err(Reason::BadLock);
+        }
+        held.locks.set(held.locks.get() | 1 << lock);
+        order.window.lock(held.ticket.get(), lock);
+        Ok(())
+    })
+}
+
+/// # Safety
+/// The thread is inside this lock, and nothing borrowed from it is used again.
+pub unsafe fn unlock(lock: usize) {
+    HELD.with(|held| held.order().map(|order| order.window.unlock(held.ticket.get(), lock))).ok();
+}
+
+/// The value of one of the context's ordered locks.
+pub fn lock_value<T: 'static>(lock: usize) -> Option<NonNull<T>> {
+    // SAFETY: nobody replaces a value while the queue is held.
+    HELD.with(|held| unsafe { Value::find(held.order().ok()?.values.get(lock)?) })
+}
+
+/// The queue's value.
+///
+/// # Safety
+/// The thread holds this queue's context.
+#[inline]
+pub unsafe fn value<T: 'static>(queue: Queue) -> Option<NonNull<T>> {
+    // SAFETY: nobody replaces a value while the queue is held.
+    unsafe { Value::find(&queue.slot().value.0) }
+}

@@ -1,0 +1,168 @@
+//! The way in: wait for the context's turn, then go to the ring, the lock-free store or the NIC.
+//!
+//! Events travel here as bare words. A call takes over some from the front and says how many; the
+//! caller then forgets those.
+
+use std::mem::ManuallyDrop;
+
+use odp_api::{Batch, IntoEvent, Reason, Refused};
+
+use super::board::BOARD;
+use super::slot::{Port, Tail};
+use super::{Kind, Queue, context, nic};
+use crate::rte::Word;
+use crate::{Dpdk, Event};
+
+/// How many events were taken, and why the next one, if there is one, was not.
+pub type Taken = (usize, Reason);
+
+/// Something that takes events.
+///
+/// # Safety
+/// `accept` takes over just as many of the first events as it says, and leaves the rest events.
+pub unsafe trait Sink: Sized {
+    /// # Safety
+    /// The words are events, of which the caller gives up as many as are taken.
+    unsafe fn accept(self, events: &mut [Word]) -> Taken;
+
+    #[inline]
+    fn offer<E: IntoEvent<Dpdk>>(self, event: E) -> Result<(), Refused<E>> {
+        let mut event = ManuallyDrop::new(event);
+        // SAFETY: the event is forgotten unless it is refused.
+        match unsafe { self.accept(Event::words(std::slice::from_mut(&mut *event))) } {
+            (0, reason) => Err(Refused { item: ManuallyDrop::into_inner(event), reason }),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn offer_burst<E: IntoEvent<Dpdk>>(self, from: &mut Batch<E>) -> Result<(), Reason> {
+        // SAFETY: the burst forgets the events that are taken.
+        let reason = unsafe {
+            let (taken, reason) = self.accept(Event::words(from));
+            from.disown(taken);
+            reason
+        };
+        if from.is_empty() { Ok(()) } else { Err(reason) }
+    }
+}
+
+/// A queue as anyone with its handle sees it: in the thread's order, or with `false` at once.
+pub struct Public<const IN_ORDER: bool>(pub Queue);
+
+// SAFETY: `defer` and `put` keep the promise.
+unsafe impl<const IN_ORDER: bool> Sink for Public<IN_ORDER> {
+    #[inline]
+    unsafe fn accept(self, events: &mut [Word]) -> Taken {
+        let queue = self.0;
+        if !queue.is_open_to_enqueue() {
+            return (0, Reason::WrongMode);
+        }
+        // SAFETY: the caller's promise.
+        unsafe {
+            if IN_ORDER
+                && context::is_waiting()
+                && queue.keeps_order()
+                && let Some(taken) = context::defer(queue, events)
+            {
+                return taken;
+            }
+            queue.put(events)
+        }
+    }
+}
+
+impl Tail {
+    /// # Safety
+    /// The ring has room, and the caller gives the events up. `index` is this queue's.
+    #[inline]
+    unsafe fn push(&mut self, index: usize, events: &[Word]) {
+        // SAFETY: the caller's promise, and we are inside the gate.
+        unsafe { self.ring.push(events) };
+        if self.asleep && !events.is_empty() {
+            self.asleep = false;
+            BOARD.insert(self.level, index);
+        }
+    }
+}
+
+impl Queue {
+    /// Enqueues at once.
+    ///
+    /// # Safety
+    /// As for [`Sink::accept`], and no [`Producer`](super::Producer) writes the ring without the gate.
+    #[inline]
+    pub(super) unsafe fn put(self, events: &mut [Word]) -> Taken {
+        if !self.kind().is_ring() {
+            // SAFETY: the caller's promise.
+            return unsafe { self.put_elsewhere(events) }.unwrap_or_else(|reason| (0, reason));
+        }
+        match self.tail() {
+            Ok(mut tail) => {
+                let count = events.len().min(tail.room());
+                // SAFETY: there is room, and the caller gives up what is taken.
+                unsafe { tail.push(self.index(), &events[..count]) };
+                (count, Reason::Full)
+            }
+            Err(reason) => (0, reason),
+        }
+    }
+
+    /// # Safety
+    /// As for `put`.
+    unsafe fn put_elsewhere(self, events: &mut [Word]) -> Result<Taken, Reason> {
+        if self.kind() == Kind::LockFree {
+            return self.slot().mooring.0.with(self, |store| (store.push(events), Reason::Full));
+        }
+        let packets = Event::leading_packets(events);
+        // SAFETY: these are packets, and the caller gives up what is taken.
+        let sent = unsafe { nic::send(&mut self.tail()?, &mut events[..packets])? };
+        Ok((sent, if sent == packets { Reason::WrongType } else { Reason::Full }))
+    }
+
+    /// Promises places to the first of the events, for [`put_reserved`](Self::put_reserved). The
+    /// queue cannot be destroyed until they arrive.
+    pub(super) fn reserve(self, events: &[Word]) -> Result<Taken, Reason> {
+        if self.kind() == Kind::LockFree {
+            return self
+                .slot()
+                .mooring
+                .0
+                .with(self, |store| (store.reserve(events.len()), Reason::Full));
+        }
+        let mut tail = self.tail()?;
+        let suitable = match (self.kind(), tail.port) {
+            (Kind::Output, Port::None) => return Err(Reason::Stopped),
+            (Kind::Output, _) => Event::leading_packets(events),
+            _ => events.len(),
+        };
+        let count = suitable.min(tail.room().saturating_sub(tail.reserved as usize));
+        tail.reserved += count as u32;
+        Ok((count, if count == suitable { Reason::WrongType } else { Reason::Full }))
+    }
+
+    /// # Safety
+    /// The caller gives up the events, for which it has reserved places.
+    pub(super) unsafe fn put_reserved(self, events: &mut [Word]) {
+        const EXISTS: &str = "a queue with a reservation exists";
+        if self.kind() == Kind::LockFree {
+            return self
+                .slot()
+                .mooring
+                .0
+                .with(self, |store| store.push_reserved(events))
+                .expect(EXISTS);
+        }
+        let mut tail = self.tail().expect(EXISTS);
+        tail.reserved -= events.len() as u32;
+        // SAFETY: the reservation is room in the ring, and an output queue reserves only for packets.
+        unsafe {
+            if self.kind() != Kind::Output {
+                return tail.push(self.index(), events);
+            }
+            let sent = nic::send(&mut tail, events).unwrap_or(0);
+            tail.ring.push(&events[sent..]);
+        }
+        nic::flush(&mut tail);
+    }
+}

@@ -1,0 +1,117 @@
+//! A queue's handle: its slot's number, a serial number, and all that the data path must know
+//! before it touches memory.
+
+use std::num::NonZeroU64;
+
+use odp_api::{NonBlocking, OpMode, QueueParams, SyncKind};
+
+pub const MAX_QUEUES: usize = 1 << INDEX_BITS;
+
+// The two lowest bits stay clear for the gates.
+const KIND_SHIFT: u32 = 2;
+const NO_ENQUEUE: u64 = 1 << 5;
+const NO_DEQUEUE: u64 = 1 << 6;
+const IGNORES_ORDER: u64 = 1 << 7;
+const INDEX_SHIFT: u32 = 8;
+const INDEX_BITS: u32 = 14;
+
+/// What a queue does with its events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Plain,
+    Parallel,
+    Atomic,
+    Ordered,
+    /// A plain queue that a port's input feeds.
+    Input,
+    LockFree,
+    /// It sends them on a port.
+    Output,
+}
+
+impl Kind {
+    pub fn of(params: &QueueParams) -> Self {
+        match (params.schedule.map(|schedule| schedule.sync), params.nonblocking) {
+            (Some(SyncKind::Atomic), _) => Self::Atomic,
+            (Some(SyncKind::Ordered), _) => Self::Ordered,
+            (Some(_), _) => Self::Parallel,
+            (None, NonBlocking::LockFree) => Self::LockFree,
+            (None, _) => Self::Plain,
+        }
+    }
+
+    pub fn is_scheduled(self) -> bool {
+        matches!(self, Self::Parallel | Self::Atomic | Self::Ordered)
+    }
+
+    /// Whether an enqueue goes straight into the ring.
+    #[inline]
+    pub fn is_ring(self) -> bool {
+        self <= Self::Input
+    }
+}
+
+/// A queue's handle. See [`odp_api::Queue`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct Queue(NonZeroU64);
+
+impl Queue {
+    /// `serial` counts the process's queues from 1.
+    pub(super) fn new(serial: u64, index: usize, kind: Kind, params: &QueueParams) -> Self {
+        let flag = |set: bool, flag: u64| if set { flag } else { 0 };
+        Self::from_key(
+            (serial << INDEX_BITS | index as u64) << INDEX_SHIFT
+                | (kind as u64) << KIND_SHIFT
+                | flag(params.enqueue != OpMode::Multi, NO_ENQUEUE)
+                | flag(params.dequeue != OpMode::Multi, NO_DEQUEUE)
+                | flag(params.ignore_order, IGNORES_ORDER),
+        )
+    }
+
+    /// From what a gate of the queue has as its key.
+    #[inline]
+    pub(super) fn from_key(key: u64) -> Self {
+        Self(NonZeroU64::new(key).expect("a gate's key is never 0"))
+    }
+
+    #[inline]
+    pub(crate) fn key(self) -> u64 {
+        self.0.get()
+    }
+
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        (self.key() >> INDEX_SHIFT) as usize % MAX_QUEUES
+    }
+
+    #[inline]
+    pub(crate) fn kind(self) -> Kind {
+        match self.key() >> KIND_SHIFT & 7 {
+            0 => Kind::Plain,
+            1 => Kind::Parallel,
+            2 => Kind::Atomic,
+            3 => Kind::Ordered,
+            4 => Kind::Input,
+            5 => Kind::LockFree,
+            _ => Kind::Output,
+        }
+    }
+
+    /// Whether anyone with the handle may enqueue.
+    #[inline]
+    pub(crate) fn is_open_to_enqueue(self) -> bool {
+        self.key() & NO_ENQUEUE == 0
+    }
+
+    /// Whether anyone with the handle may dequeue.
+    #[inline]
+    pub(crate) fn is_open_to_dequeue(self) -> bool {
+        self.key() & NO_DEQUEUE == 0
+    }
+
+    #[inline]
+    pub(super) fn keeps_order(self) -> bool {
+        self.key() & IGNORES_ORDER == 0
+    }
+}

@@ -1,0 +1,29 @@
+//! Queues: their storage, and the one path that every enqueue takes.
+//!
+//! A [`Queue`] is a key to a slot of a table that is never freed. Each end of the slot is a
+//! [`Gate`](crate::parts::Gate), which admits only the key of the queue that lives there now.
+
+pub mod board;
+pub mod context;
+pub mod directory;
+mod ends;
+pub mod enqueue;
+pub mod groups;
+mod handle;
+mod lockfree;
+pub mod nic;
+mod slot;
+mod stash;
+pub mod take;
+mod value;
+
+pub use ends::{Consumer, Producer};
+pub use handle::{Kind, MAX_QUEUES, Queue};
+
+/// Readies the storey for a new instance.
+pub fn prepare() -> odp_api::Result<()> {
+    slot::prepare()?;
+    board::prepare()?;
+    context::prepare()?;
+    directory::prepare()
+}

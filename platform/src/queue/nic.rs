@@ -1,0 +1,239 @@
+//! A NIC's queues, which are ends of ODP queues as well as of a port.
+
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use odp_api::{Batch, Burst, Reason};
+
+use super::board::{BOARD, Level};
+use super::slot::{Port as Attachment, Slot, Tail};
+use super::{Queue, directory};
+use crate::Event;
+use crate::parts::{Pass, SpinLock};
+use crate::rte::ethdev::Port;
+use crate::rte::{self, Mbuf, Word};
+
+/// How long a stopping port may take none of its backlog before that is discarded.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+/// A receiver, with the lock that its one user holds.
+pub type Inlet = SpinLock<Receiver>;
+
+/// One receive queue of a device.
+#[repr(align(64))]
+pub struct Receiver {
+    pub port: Port,
+    pub queue: u16,
+    /// The least and the most packets to ask the driver for.
+    pub bursts: (u16, u16),
+    /// What the driver gave beyond a caller's small burst.
+    pub surplus: Burst<Mbuf, 8>,
+}
+
+impl Receiver {
+    /// # Safety
+    /// The port is started.
+    #[inline]
+    pub unsafe fn receive(&mut self, into: &mut Batch<Mbuf>) -> usize {
+        let ((least, most), before) = (self.bursts, into.len());
+        if self.surplus.is_empty() && into.room() >= least.into() {
+            // SAFETY: the caller's promise, and `&mut self` is the only way to this queue.
+            return unsafe { self.port.receive(self.queue, into, most) };
+        }
+        if self.surplus.is_empty() && into.room() != 0 {
+            // SAFETY: as above.
+            unsafe { self.port.receive(self.queue, &mut self.surplus, most) };
+        }
+        into.fill_from(self.surplus.drain());
+        into.len() - before
+    }
+}
+
+/// One transmit queue of a device.
+#[repr(align(64))]
+pub struct Transmitter {
+    pub port: Port,
+    pub queue: u16,
+    /// Whether several outputs lead here, and so must take turns.
+    pub shared: bool,
+    pub turn: SpinLock<()>,
+    /// The kernel's MTU, if a kernel interface is behind the port.
+    pub kernel_mtu: Option<usize>,
+    pub discards: AtomicU64,
+}
+
+impl Transmitter {
+    /// Takes over the first of `packets`, and returns how many.
+    ///
+    /// # Safety
+    /// The port is started, and unless the queue is `shared` no other thread uses it. The words are
+    /// packets that the caller owns.
+    #[inline]
+    pub unsafe fn transmit(&self, packets: &mut [Word]) -> usize {
+        let _turn = self.shared.then(|| self.turn.lock());
+        // SAFETY: the caller's promise, or the lock.
+        unsafe {
+            match self.kernel_mtu {
+                None => self.port.transmit(self.queue, packets),
+                Some(mtu) => self.transmit_to_kernel(packets, mtu),
+            }
+        }
+    }
+
+    /// Discards and counts the frames that the kernel would not take. One driver would lose them
+    /// uncounted, and the other refuse them for ever.
+    ///
+    /// # Safety
+    /// As for `transmit`, and no other thread uses the queue.
+    unsafe fn transmit_to_kernel(&self, packets: &mut [Word], mtu: usize) -> usize {
+        let fits = |word: &&Word| {
+            // SAFETY: the word is a packet, and so an `Mbuf`.
+            let packet = unsafe { &*ptr::from_ref(*word).cast::<Mbuf>() };
+            let tag = if packet.data().get(12..14) == Some(&[0x81, 0]) { 4 } else { 0 };
+            (14..=14 + tag + mtu).contains(&packet.len())
+        };
+        let mut done = 0;
+        loop {
+            let end = done + packets[done..].iter().take_while(fits).count();
+            // SAFETY: the caller's promise.
+            done += unsafe { self.port.transmit(self.queue, &mut packets[done..end]) };
+            if done < end || done == packets.len() {
+                return done;
+            }
+            // SAFETY: the packet counts as taken from here on.
+            drop(unsafe { Event::from_word(packets[done]) });
+            self.discards.fetch_add(1, Ordering::Relaxed);
+            done += 1;
+        }
+    }
+}
+
+impl Tail {
+    /// Receives for a queue whose ring is empty, straight into the caller's burst.
+    #[inline]
+    pub(super) fn receive(&mut self, into: &mut Batch<Event>) -> usize {
+        let Attachment::Input(inlet) = self.port else { return 0 };
+        // SAFETY: an attached port is started, and its receiver belongs to this gate alone. The
+        // ring has room for the burst, and takes it over.
+        unsafe {
+            let mut receiver = inlet.as_ref().lock();
+            if into.room() >= 8 {
+                return receiver.receive(Event::as_mbufs(into));
+            }
+            // A call to the driver for each event would be dear, so the rest wait in the ring.
+            let mut burst = Burst::<Event>::with_capacity(self.room());
+            let count = receiver.receive(Event::as_mbufs(&mut burst)).min(into.room());
+            into.fill_from(burst.drain());
+            let rest = burst.len();
+            self.ring.push(Event::words(&mut burst));
+            burst.disown(rest);
+            count
+        }
+    }
+
+    /// Sends what waits in an output queue's ring, and returns whether all has gone.
+    ///
+    /// Nobody enters such a queue's head, so the tail's gate covers both sides of the ring.
+    fn flush(&mut self) -> bool {
+        let Attachment::Output(transmitter) = self.port else { return self.len() == 0 };
+        // SAFETY: an attached port is started, its output belongs to this gate alone, and the ring
+        // holds only packets, which the driver takes over before the ring lets go of them.
+        unsafe {
+            loop {
+                let front = self.ring.front();
+                let (count, sent) = (front.len(), transmitter.as_ref().transmit(front));
+                self.ring.skip(sent);
+                if sent < count || self.len() == 0 {
+                    return sent == count;
+                }
+            }
+        }
+    }
+}
+
+/// Sends an output queue's backlog, and keeps the board up with whether any remains.
+pub(super) fn flush(tail: &mut Pass<'_, Tail>) -> bool {
+    let (clear, index) = (tail.len() == 0 || tail.flush(), Queue::from_key(tail.key()).index());
+    // For an output queue, `asleep` says that it is not among the backlogged.
+    match (std::mem::replace(&mut tail.asleep, clear), clear) {
+        (true, false) => BOARD.backlogged.insert(0, 0, index),
+        (false, true) => BOARD.backlogged.remove(0, 0, index),
+        _ => {}
+    }
+    clear
+}
+
+/// Gives every backlog another chance.
+#[inline]
+pub fn flush_backlogs() {
+    let mut from = 0;
+    while BOARD.backlogged.groups(0) != 0
+        && let Some(index) = BOARD.backlogged.next(0, 0, from)
+    {
+        if let Some(mut tail) = Slot::at(index).tail.0.try_enter(1)
+            && matches!(tail.port, Attachment::Output(_))
+        {
+            flush(&mut tail);
+        }
+        from = index + 1;
+    }
+}
+
+/// Sends packets through an output queue, behind its backlog.
+///
+/// # Safety
+/// The words are packets, of which the caller gives up as many as are taken.
+pub(super) unsafe fn send(
+    tail: &mut Pass<'_, Tail>,
+    packets: &mut [Word],
+) -> Result<usize, Reason> {
+    let Attachment::Output(transmitter) = tail.port else { return Err(Reason::Stopped) };
+    // SAFETY: an attached port is started, and its output belongs to this gate alone.
+    Ok(if flush(tail) { unsafe { transmitter.as_ref().transmit(packets) } } else { 0 })
+}
+
+impl Queue {
+    /// Lets a receiver feed the queue.
+    ///
+    /// # Safety
+    /// Until `detach` the port stays started, and nobody else uses the receiver.
+    pub(crate) unsafe fn attach_input(self, inlet: &Inlet) -> Result<(), Reason> {
+        let mut tail = self.tail()?;
+        tail.port = Attachment::Input(NonNull::from(inlet));
+        if std::mem::take(&mut tail.asleep) {
+            BOARD.insert(tail.level, self.index());
+        }
+        Ok(())
+    }
+
+    /// Lets an output queue send.
+    ///
+    /// # Safety
+    /// Until `detach` the port stays started, and nobody else uses the transmitter unless it is shared.
+    pub(crate) unsafe fn attach_output(self, transmitter: &Transmitter) -> Result<(), Reason> {
+        let mut tail = self.tail()?;
+        debug_assert!(tail.level == Level::NONE);
+        tail.port = Attachment::Output(NonNull::from(transmitter));
+        flush(&mut tail);
+        Ok(())
+    }
+
+    /// Cuts the queue off from its port. Returns how much of an output's backlog had to be discarded.
+    pub(crate) fn detach(self) -> usize {
+        let Ok(mut tail) = self.tail() else { return 0 };
+        if !matches!(tail.port, Attachment::Output(_)) {
+            tail.port = Attachment::None;
+            return 0;
+        }
+        let (mut left, mut since) = (tail.len(), rte::now());
+        while !flush(&mut tail) && rte::now() - since < PATIENCE {
+            if tail.len() < left {
+                (left, since) = (tail.len(), rte::now());
+            }
+        }
+        tail.port = Attachment::None;
+        drop(tail);
+        directory::empty(self)
+    }
+}

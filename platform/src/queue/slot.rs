@@ -1,0 +1,137 @@
+//! What the data path knows of a queue. The two ends lie on cache lines of their own, and point into
+//! memory that the [directory](super::directory) owns and frees only after closing both gates.
+
+use std::cell::UnsafeCell;
+use std::ptr::NonNull;
+
+use odp_api::{Reason, Result};
+
+use super::board::Level;
+use super::lockfree::Mooring;
+use super::nic::{Inlet, Transmitter};
+use super::value::Value;
+use super::{MAX_QUEUES, Queue};
+use crate::memory::Table;
+use crate::parts::{Closed, Gate, MAX_LOCKS, Pass, Window};
+use crate::rte::{Ring, Shared};
+
+/// How far the fastest worker can get ahead of the slowest, in contexts.
+const WINDOW: usize = 256;
+
+static SLOTS: Table<[Slot; MAX_QUEUES]> = Table::new();
+
+/// CPUs fetch lines in pairs, so each end is paired with a line that is seldom written.
+#[repr(C, align(256))]
+pub struct Slot {
+    pub tail: Line<Gate<Tail>>,
+    pub mooring: Line<Mooring>,
+    pub head: Line<Gate<Head>>,
+    /// Replaced only inside the head's gate, while no thread holds or reads the queue.
+    pub value: Line<UnsafeCell<Option<Value>>>,
+}
+
+#[repr(align(64))]
+pub struct Line<T>(pub T);
+
+// SAFETY: `value` follows the rule above, and the rest is `Sync`.
+unsafe impl Sync for Slot {}
+
+/// The end where events go in.
+pub struct Tail {
+    /// It has twice `size` places. Reserved events can fill one half and others the other, so a
+    /// reservation always holds, and never keeps out the context that it is waiting for.
+    pub ring: Ring,
+    pub size: u32,
+    /// Places promised to events that ordered contexts hold back.
+    pub reserved: u32,
+    pub level: Level,
+    /// Whether the ready set has yet to hear of the next event.
+    pub asleep: bool,
+    pub port: Port,
+}
+
+/// What of a started port a queue is attached to. The port detaches itself inside the gate.
+#[derive(Clone, Copy)]
+pub enum Port {
+    None,
+    Input(NonNull<Inlet>),
+    Output(NonNull<Transmitter>),
+}
+
+/// The end where events come out.
+pub struct Head {
+    pub ring: Ring,
+    pub level: Level,
+    pub order: Option<NonNull<Order>>,
+    pub next_ticket: u32,
+    /// Threads that read the queue's value from outside a context.
+    pub readers: u32,
+}
+
+// SAFETY: what the ends point to is `Sync`, and lives while their gates are open.
+unsafe impl Send for Tail {}
+// SAFETY: as above.
+unsafe impl Send for Head {}
+
+/// What only an ordered queue has.
+pub struct Order {
+    pub window: Window<WINDOW>,
+    pub locks: usize,
+    /// Each belongs to the context inside its lock, and is replaced as [`Slot::value`] is.
+    pub values: [UnsafeCell<Option<Value>>; MAX_LOCKS],
+}
+
+// SAFETY: `values` follows the rule above, and the rest is `Sync`.
+unsafe impl Sync for Order {}
+
+pub fn prepare() -> Result<()> {
+    const { assert!(size_of::<Slot>() == 256) };
+    // SAFETY: all zeros are gates with no key, an empty mooring, and no value.
+    SLOTS.prepare(|| unsafe { Shared::zeroed("the queue table") })
+}
+
+impl Slot {
+    #[inline]
+    pub fn at(index: usize) -> &'static Self {
+        &SLOTS[index % MAX_QUEUES]
+    }
+}
+
+fn refusal(closed: Closed) -> Reason {
+    match closed {
+        Closed::Gone => Reason::Destroyed,
+        Closed::Held => Reason::Held,
+    }
+}
+
+impl Queue {
+    #[inline]
+    pub(super) fn slot(self) -> &'static Slot {
+        Slot::at(self.index())
+    }
+
+    #[inline]
+    pub(super) fn tail(self) -> Result<Pass<'static, Tail>, Reason> {
+        self.slot().tail.0.enter(self.key()).map_err(refusal)
+    }
+
+    /// Where both gates are needed, this one is entered first.
+    #[inline]
+    pub(super) fn head(self) -> Result<Pass<'static, Head>, Reason> {
+        self.slot().head.0.enter(self.key()).map_err(refusal)
+    }
+}
+
+impl Tail {
+    #[inline]
+    pub fn len(&self) -> usize {
+        // SAFETY: the ring lives while the gate is open.
+        unsafe { self.ring.len() }
+    }
+
+    /// How many events can be added now.
+    #[inline]
+    pub fn room(&self) -> usize {
+        (self.size as usize).saturating_sub(self.len())
+    }
+}

@@ -1,0 +1,137 @@
+//! The way out: for the application from a plain queue, and for the scheduler with a context.
+
+use odp_api::{Batch, Reason};
+
+use super::board::{BOARD, Level};
+use super::context::{self, Seat};
+use super::slot::{Port, Slot};
+use super::{Kind, Queue, nic};
+use crate::Event;
+use crate::rte::{self, Ring};
+
+/// Moves a ring's first events to the burst. Returns how many, and whether any remain.
+///
+/// # Safety
+/// The ring is alive and holds events, and the caller is its only consumer.
+#[inline]
+pub(super) unsafe fn pop(ring: Ring, into: &mut Batch<Event>) -> (usize, bool) {
+    // SAFETY: the caller's promise; the burst has the room, and takes the events over.
+    unsafe {
+        let len = ring.len();
+        let count = len.min(into.room());
+        if count != 0 {
+            ring.pop(into.spare().cast(), count);
+            into.adopt(count);
+        }
+        (count, count < len)
+    }
+}
+
+impl Queue {
+    /// Takes stored events, whatever the queue's type.
+    ///
+    /// # Safety
+    /// No [`Consumer`](super::Consumer) reads the ring without the gate.
+    #[inline]
+    pub(crate) unsafe fn take(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        if !self.kind().is_ring() {
+            return self.take_elsewhere(into);
+        }
+        let head = self.head()?;
+        // SAFETY: we are inside the head's gate.
+        Ok(unsafe { pop(head.ring, into) }.0)
+    }
+
+    fn take_elsewhere(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        if self.kind() == Kind::LockFree {
+            return self.slot().mooring.0.with(self, |store| store.pop(into));
+        }
+        let mut tail = self.tail()?;
+        // SAFETY: the tail's gate covers both sides of an output queue's ring.
+        let count = unsafe { pop(tail.ring, into) }.0;
+        nic::flush(&mut tail);
+        Ok(count)
+    }
+
+    /// Takes events from a plain queue that a port feeds.
+    pub(crate) fn take_input(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        let head = self.head()?;
+        // SAFETY: we are inside the head's gate.
+        match unsafe { pop(head.ring, into) } {
+            (0, false) => Ok(self.tail()?.receive(into)),
+            (count, _) => Ok(count),
+        }
+    }
+
+    pub(crate) fn stored(self) -> Result<usize, Reason> {
+        match self.kind() {
+            Kind::LockFree => self.slot().mooring.0.with(self, |store| store.len()),
+            _ => Ok(self.tail()?.len()),
+        }
+    }
+}
+
+/// What a visit to a scheduled queue gave.
+#[derive(Clone, Copy)]
+pub struct Served {
+    pub queue: Queue,
+    pub count: usize,
+    /// Whether more events wait in the ring.
+    pub more: bool,
+}
+
+/// Takes events from the queue in slot `index`, if it is of `level` and free, and begins its
+/// context. A thread that is inside the queue for a moment gets `tries` looks to leave.
+///
+/// # Safety
+/// The calling thread has entered with `seat`, and holds no context. The burst has room.
+#[inline(always)]
+pub unsafe fn serve(
+    index: usize,
+    level: Level,
+    tries: u32,
+    seat: &Seat,
+    into: &mut Batch<Event>,
+) -> Option<Served> {
+    let head = Slot::at(index).head.0.try_enter(tries).filter(|head| head.level == level)?;
+    let queue = Queue::from_key(head.key());
+    // SAFETY: we are inside the head's gate, so the order and the ring are alive and ours to read.
+    unsafe {
+        if head.order.is_some_and(|order| !order.as_ref().window.has_room(head.next_ticket)) {
+            return None;
+        }
+        let (mut count, mut more) = pop(head.ring, into);
+        if count == 0 {
+            (count, more) = refill(queue, into)?;
+        }
+        context::begin(head, queue, seat);
+        Some(Served { queue, count, more })
+    }
+}
+
+/// Polls the port of a queue that seemed empty, or else takes the queue off the board.
+///
+/// # Safety
+/// The caller is inside the queue's head gate.
+#[inline(never)]
+unsafe fn refill(queue: Queue, into: &mut Batch<Event>) -> Option<(usize, bool)> {
+    let mut tail = queue.tail().ok()?;
+    if tail.len() != 0 {
+        // SAFETY: the caller's promise.
+        return Some(unsafe { pop(tail.ring, into) });
+    }
+    if matches!(tail.port, Port::Input(_)) {
+        let count = tail.receive(into);
+        return (count != 0).then(|| (count, tail.len() != 0));
+    }
+    if !std::mem::replace(&mut tail.asleep, true) {
+        BOARD.remove(tail.level, queue.index());
+    }
+    None
+}
+
+/// Starts loading what a visit to slot `index` needs first.
+#[inline]
+pub fn prefetch(index: usize) {
+    rte::prefetch(&raw const Slot::at(index).head);
+}

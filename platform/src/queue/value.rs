@@ -1,0 +1,115 @@
+//! The application's typed values on queues and ordered locks.
+
+use std::any::TypeId;
+use std::cell::UnsafeCell;
+use std::ptr::NonNull;
+
+use odp_api::Result;
+
+use super::{Kind, Queue, context};
+use crate::memory;
+use crate::rte::Shared;
+
+/// How a value begins, whatever its type.
+struct Label {
+    type_id: TypeId,
+    drop: unsafe fn(NonNull<Label>),
+}
+
+#[repr(C)]
+struct Labelled<T>(Label, T);
+
+/// Owns a value of any type, in shared memory.
+#[repr(transparent)]
+pub struct Value(NonNull<Label>);
+
+// SAFETY: `new` takes only values that are `Send` and `Sync`.
+unsafe impl Send for Value {}
+
+impl Value {
+    fn new<T: Send + Sync + 'static>(value: T) -> Result<Self> {
+        // SAFETY: `Value::drop` passes the pointer that is made below.
+        let drop =
+            |label: NonNull<Label>| drop(unsafe { Shared::from_raw(label.cast::<Labelled<T>>()) });
+        let labelled = Labelled(Label { type_id: TypeId::of::<T>(), drop }, value);
+        Ok(Self(Shared::new(labelled, "a queue's context")?.into_raw().cast()))
+    }
+
+    /// The value in `place`, if it is a `T`.
+    ///
+    /// # Safety
+    /// Nobody replaces the value meanwhile.
+    #[inline]
+    pub unsafe fn find<T: 'static>(place: &UnsafeCell<Option<Self>>) -> Option<NonNull<T>> {
+        // SAFETY: the caller's promise; the label never changes, and names the type behind it.
+        unsafe {
+            let label = (*place.get()).as_ref()?.0;
+            let value =
+                || NonNull::new_unchecked(&raw mut (*label.cast::<Labelled<T>>().as_ptr()).1);
+            (label.as_ref().type_id == TypeId::of::<T>()).then(value)
+        }
+    }
+}
+
+impl Drop for Value {
+    fn drop(&mut self) {
+        // SAFETY: the label is alive, and its function is for the type behind it.
+        unsafe { (self.0.as_ref().drop)(self.0) }
+    }
+}
+
+impl Queue {
+    /// Replaces the queue's value, or that of one of its locks.
+    pub(crate) fn set_value<T: Send + Sync + 'static>(
+        self,
+        lock: Option<usize>,
+        value: T,
+    ) -> Result<()> {
+        // Declared first, so that the application's destructor runs outside the gate.
+        let mut value = Some(Value::new(value)?);
+        let head = self.head()?;
+        ensure!(
+            head.readers == 0 && !context::is_held(self),
+            Busy,
+            "a thread holds the queue's context"
+        );
+        // SAFETY: the order lives while the gate is open.
+        let order = head.order.map(|order| unsafe { order.as_ref() });
+        let locks = order.map_or(&[][..], |order| &order.values[..order.locks]);
+        let place = lock.map_or(Some(&self.slot().value.0), |lock| locks.get(lock));
+        let place =
+            place.ok_or_else(|| error!(Invalid, "the queue has {} ordered locks", locks.len()))?;
+        // SAFETY: nobody holds or reads the queue, and nobody can begin to while we are inside.
+        std::mem::swap(unsafe { &mut *place.get() }, &mut value);
+        Ok(())
+    }
+
+    pub(crate) fn with_value<T: 'static, R>(self, read: impl FnOnce(&T) -> R) -> Result<R> {
+        struct Reading(Queue);
+        impl Drop for Reading {
+            fn drop(&mut self) {
+                match self.0.kind() {
+                    // SAFETY: it was held below.
+                    Kind::Atomic => unsafe { self.0.slot().head.0.release(self.0.key()) },
+                    _ => self.0.head().expect("a queue with a reader exists").readers -= 1,
+                }
+            }
+        }
+        let _instance = memory::keep_instance()?;
+        let mut head = self.head()?;
+        // SAFETY: we are inside the gate.
+        let value = unsafe { Value::find::<T>(&self.slot().value.0) };
+        let type_name = std::any::type_name::<T>();
+        let value = value
+            .ok_or_else(|| error!(NotFound, "the queue has no context of type {type_name}"))?;
+        if self.kind() == Kind::Atomic {
+            head.hold();
+        } else {
+            head.readers += 1;
+            drop(head);
+        }
+        let _reading = Reading(self);
+        // SAFETY: while we read, the value is not replaced, and no atomic context can write it.
+        Ok(read(unsafe { value.as_ref() }))
+    }
+}

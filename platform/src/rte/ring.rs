@@ -1,0 +1,183 @@
+//! `rte_ring`, with its single-producer and single-consumer steps done in place.
+//!
+//! `rte_ring_create` would take one of DPDK's 2,560 memzones for each ring, so ours lie in its heap.
+
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use dpdk_sys as sys;
+use odp_api::Result;
+
+use super::shared;
+
+/// What a ring holds: one pointer.
+pub type Word = NonNull<u8>;
+
+/// Owns a ring's memory.
+pub struct RingMemory(Ring);
+
+/// A pointer to a ring. Each use names what keeps the ring alive.
+#[derive(Clone, Copy)]
+pub struct Ring {
+    header: NonNull<u8>,
+    mask: u32,
+}
+
+// SAFETY: the ring's indices are atomic, and its methods say who may call them.
+unsafe impl Send for Ring {}
+// SAFETY: as above.
+unsafe impl Sync for Ring {}
+
+impl RingMemory {
+    /// A ring with at least `slots` places, all usable. `slots` is at most 2³⁰.
+    pub fn new(slots: usize, what: &str) -> Result<Self> {
+        let slots = slots.next_power_of_two();
+        let bytes = size_of::<sys::rte_ring>() + slots * size_of::<Word>();
+        let ring =
+            Self(Ring { header: shared::allocate(bytes, 128, what)?, mask: slots as u32 - 1 });
+        let (header, flags) = (ring.0.header, sys::RING_F_SP_ENQ | sys::RING_F_SC_DEQ);
+        // SAFETY: the memory is fresh, and as large as `rte_ring_get_memsize` would ask. The indices
+        // run freely, so a ring may fill its last place too, which DPDK leaves unused by default.
+        let status = unsafe {
+            let status =
+                sys::rte_ring_init(header.as_ptr().cast(), c"odp".as_ptr(), slots as u32, flags);
+            header.add(sys::SHIM_RING_CAPACITY).cast().write(slots as u32);
+            status
+        };
+        ensure!(status == 0, System, "DPDK refused a ring of {slots} for {what}");
+        Ok(ring)
+    }
+
+    pub fn ring(&self) -> Ring {
+        self.0
+    }
+}
+
+impl Drop for RingMemory {
+    fn drop(&mut self) {
+        // SAFETY: the memory came from DPDK's heap, and is ours.
+        unsafe { sys::rte_free(self.0.header.as_ptr().cast()) }
+    }
+}
+
+impl Ring {
+    /// # Safety
+    /// The ring is alive, and `offset` is one of its indices'.
+    #[inline]
+    unsafe fn index<'a>(self, offset: usize) -> &'a AtomicU32 {
+        // SAFETY: the caller's promise.
+        unsafe { self.header.add(offset).cast().as_ref() }
+    }
+
+    /// Calls `copy(place, done, count)` for the one or two stretches of `count` places from `index`.
+    ///
+    /// # Safety
+    /// The ring is alive, and has at least `count` places.
+    #[inline]
+    unsafe fn stretches(self, index: u32, count: usize, copy: impl Fn(*mut Word, usize, usize)) {
+        let start = (index & self.mask) as usize;
+        // SAFETY: the places follow the header, and `start` is one of them.
+        let (first, place) = unsafe {
+            let first = self.header.add(size_of::<sys::rte_ring>()).cast::<Word>().as_ptr();
+            (first, first.add(start))
+        };
+        let to_end = self.mask as usize + 1 - start;
+        if count == 1 {
+            // On its own, so that it compiles to a move and not a call.
+            copy(place, 0, 1);
+        } else if count <= to_end {
+            copy(place, 0, count);
+        } else {
+            copy(place, 0, to_end);
+            copy(first, to_end, count - to_end);
+        }
+    }
+
+    /// Never too few for the producer, nor too many for the consumer.
+    ///
+    /// # Safety
+    /// The ring is alive.
+    #[inline]
+    pub unsafe fn len(self) -> usize {
+        // SAFETY: the caller's promise. Each Acquire pairs with the Release in `advance`.
+        unsafe {
+            let taken = self.index(sys::SHIM_RING_CONS_TAIL).load(Ordering::Acquire);
+            self.index(sys::SHIM_RING_PROD_TAIL).load(Ordering::Acquire).wrapping_sub(taken)
+                as usize
+        }
+    }
+
+    /// # Safety
+    /// The ring is alive, and the caller is alone on the side that has these indices.
+    #[inline]
+    unsafe fn advance(
+        self,
+        [head, tail]: [usize; 2],
+        count: usize,
+        copy: impl Fn(*mut Word, usize, usize),
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let index = self.index(tail).load(Ordering::Relaxed);
+            self.stretches(index, count, copy);
+            self.index(head).store(index.wrapping_add(count as u32), Ordering::Relaxed);
+            // Release gives the places to the other side.
+            self.index(tail).store(index.wrapping_add(count as u32), Ordering::Release);
+        }
+    }
+
+    /// # Safety
+    /// The ring is alive, the caller is its only producer, and `len` has shown room for the words.
+    #[inline]
+    pub unsafe fn push(self, words: &[Word]) {
+        // SAFETY: the caller's promise; each stretch lies within both the ring and `words`.
+        unsafe {
+            let copy = |place, done, count| {
+                ptr::copy_nonoverlapping(words.as_ptr().add(done), place, count)
+            };
+            self.advance([sys::SHIM_RING_PROD_HEAD, sys::SHIM_RING_PROD_TAIL], words.len(), copy);
+        }
+    }
+
+    /// The first words, as far as they lie in one stretch.
+    ///
+    /// # Safety
+    /// The ring is alive, and the caller is its only consumer while it uses the result.
+    pub unsafe fn front<'a>(self) -> &'a mut [Word] {
+        // SAFETY: the caller's promise; these places are filled, so the producer leaves them alone.
+        unsafe {
+            let start =
+                (self.index(sys::SHIM_RING_CONS_TAIL).load(Ordering::Relaxed) & self.mask) as usize;
+            let place = self.header.add(size_of::<sys::rte_ring>()).cast::<Word>().add(start);
+            std::slice::from_raw_parts_mut(
+                place.as_ptr(),
+                self.len().min(self.mask as usize + 1 - start),
+            )
+        }
+    }
+
+    /// Forgets the first words.
+    ///
+    /// # Safety
+    /// The ring is alive and holds that many, and the caller is its only consumer.
+    pub unsafe fn skip(self, count: usize) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.advance([sys::SHIM_RING_CONS_HEAD, sys::SHIM_RING_CONS_TAIL], count, |_, _, _| ())
+        }
+    }
+
+    /// # Safety
+    /// The ring is alive, the caller is its only consumer, `len` has shown `count` words, and there
+    /// is room for them at `into`.
+    #[inline]
+    pub unsafe fn pop(self, into: *mut Word, count: usize) {
+        // SAFETY: the caller's promise; each stretch lies within both the ring and `into`.
+        unsafe {
+            let copy = |place: *mut Word, done, count| {
+                ptr::copy_nonoverlapping(place, into.add(done), count)
+            };
+            self.advance([sys::SHIM_RING_CONS_HEAD, sys::SHIM_RING_CONS_TAIL], count, copy);
+        }
+    }
+}

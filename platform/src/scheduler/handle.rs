@@ -1,0 +1,110 @@
+//! A queue's public methods. They stand in this storey because a dequeue polls sources too.
+
+use std::fmt;
+
+use odp_api::implementor::Sealed;
+use odp_api::{Batch, Burst, IntoEvent, OpMode, QueueParams, Reason, Refused, Released, Result};
+
+use crate::queue::enqueue::{Public, Sink};
+use crate::queue::{Consumer, Kind, Producer, Queue, directory};
+use crate::{Dpdk, Event};
+
+impl Sealed for Queue {}
+
+impl odp_api::Queue<Dpdk> for Queue {
+    #[inline]
+    fn enqueue<E: IntoEvent<Dpdk>>(self, event: E) -> Result<(), Refused<E>> {
+        Public::<true>(self).offer(event)
+    }
+
+    #[inline]
+    fn enqueue_burst<E: IntoEvent<Dpdk>>(self, from: &mut Batch<E>) -> Result<(), Reason> {
+        Public::<true>(self).offer_burst(from)
+    }
+
+    fn enqueue_released<E: IntoEvent<Dpdk>>(
+        self,
+        event: Released<E>,
+    ) -> Result<(), Refused<Released<E>>> {
+        let offered = Public::<false>(self).offer(event.into_inner());
+        offered.map_err(|Refused { item, reason }| Refused { item: Released::new(item), reason })
+    }
+
+    #[inline]
+    fn dequeue(self) -> Result<Event, Reason> {
+        let mut burst = Burst::<_, 1>::new();
+        self.dequeue_burst(&mut burst)?;
+        burst.pop().ok_or(Reason::Empty)
+    }
+
+    #[inline]
+    fn dequeue_burst(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        match self.kind() {
+            _ if !self.is_open_to_dequeue() => Err(Reason::WrongMode),
+            Kind::Input => self.take_input(into),
+            // SAFETY: a queue that is open to all has no consumer.
+            _ => unsafe { self.take(into) },
+        }
+    }
+
+    fn drain(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        let mode = directory::lock().info(self).map_err(|_| Reason::Destroyed)?.dequeue;
+        match mode == OpMode::Single || self.kind() == Kind::Output {
+            true => Err(Reason::WrongMode),
+            // SAFETY: only a queue whose mode is single has a consumer.
+            false => unsafe { self.take(into) },
+        }
+    }
+
+    fn producer(self) -> Result<Producer> {
+        Producer::claim(self)
+    }
+
+    fn consumer(self) -> Result<Consumer> {
+        Consumer::claim(self)
+    }
+
+    fn len(self) -> Result<usize, Reason> {
+        self.stored()
+    }
+
+    fn info(self) -> Result<QueueParams> {
+        directory::lock().info(self)
+    }
+
+    fn to_u64(self) -> u64 {
+        self.key()
+    }
+
+    fn set_context<T: Send + Sync + 'static>(self, value: T) -> Result<()> {
+        self.set_value(None, value)
+    }
+
+    fn set_lock_context<T: Send + Sync + 'static>(self, lock: usize, value: T) -> Result<()> {
+        self.set_value(Some(lock), value)
+    }
+
+    fn with_context<T: 'static, R>(self, read: impl FnOnce(&T) -> R) -> Result<R> {
+        self.with_value(read)
+    }
+
+    fn destroy(self) -> Result<()> {
+        directory::destroy(self)
+    }
+}
+
+impl fmt::Debug for Queue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Queue({:#x}", self.key())?;
+        let info = directory::lock().info(*self);
+        let (Ok(info), Ok(len)) = (info, self.stored()) else { return f.write_str(", destroyed)") };
+        if let Some(name) = info.name {
+            write!(f, " '{name}'")?;
+        }
+        write!(f, ", {:?}, {len} of {} events", self.kind(), info.size)?;
+        if let Some(priority) = info.schedule.and_then(|schedule| schedule.priority) {
+            write!(f, ", priority {priority}")?;
+        }
+        f.write_str(")")
+    }
+}

@@ -1,0 +1,271 @@
+//! The software back end: workers go round the ready queues, highest priority first.
+//!
+//! Moving a queue's cache lines to another core costs more than scheduling it, so each queue has an
+//! *owner*, and the others pass it by. That is only a preference. A worker with nothing of its own
+//! at a priority serves anyone's, and a patrol takes over from owners that are stalled or overloaded.
+//! No event is ever taken ahead of a call, so a worker that stops holds nothing back.
+
+use std::sync::atomic::{AtomicU8, AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
+
+use odp_api::{Batch, Result, ThreadMask, Time};
+
+use crate::Event;
+use crate::memory::Table;
+use crate::queue::board::{BOARD, Board, GROUPS, LEVELS, Level, PRIORITIES};
+use crate::queue::context::Seat;
+use crate::queue::take::{self, Served};
+use crate::queue::{MAX_QUEUES, Queue};
+use crate::rte::Shared;
+
+/// Events that a worker takes from one queue before it moves on to the next.
+const QUANTUM: usize = 32;
+const PATROL_PERIOD: Duration = Duration::from_micros(200);
+/// Ready queues that a patrol looks at.
+const PATROL_REACH: usize = 128;
+/// Looks at a busy gate before a worker with nothing else to do gives up on it.
+const TRIES: u32 = 64;
+const NOBODY: u8 = 0;
+
+static CREW: Table<Crew> = Table::new();
+
+struct Crew {
+    /// Each queue's owner: a thread's id plus one.
+    owners: [AtomicU8; MAX_QUEUES],
+    /// How often each thread has gone looking on each level.
+    beats: [[AtomicU32; LEVELS]; ThreadMask::CAPACITY],
+}
+
+pub fn prepare() -> Result<()> {
+    // SAFETY: it is all atomics, and zeros mean no owner.
+    CREW.prepare(|| unsafe { Shared::zeroed("the scheduler's tables") })
+}
+
+/// Gives up a thread's queues.
+pub fn retire(thread: usize) {
+    let own = CREW.owners.iter().filter(|owner| owner.load(Relaxed) == thread as u8 + 1);
+    own.for_each(|owner| owner.store(NOBODY, Relaxed));
+    BOARD.wake();
+}
+
+pub struct Software {
+    board: &'static Board,
+    crew: &'static Crew,
+    /// This thread as an owner.
+    me: u8,
+    /// The queue that was served last, and how many more events it may give in a row.
+    index: usize,
+    level: Level,
+    quota: usize,
+    /// Where each level's round goes on, and each priority's round of groups.
+    cursors: Box<[u16; LEVELS]>,
+    group_cursors: [u8; PRIORITIES],
+    patrol: Patrol,
+}
+
+#[derive(Default)]
+struct Patrol {
+    due: Time,
+    cursor: usize,
+    /// An owner on a level, and its beat at the last patrol.
+    watched: Option<(u8, Level, u32)>,
+}
+
+/// The ready queues of a level, once round from `start`.
+#[inline]
+fn round(board: &Board, level: Level, start: usize) -> impl Iterator<Item = usize> {
+    let (mut from, mut wrapped) = (start, false);
+    std::iter::from_fn(move || {
+        let mut found = board.next(level, from);
+        if found.is_none() && !wrapped {
+            (found, wrapped) = (board.next(level, 0), true);
+        }
+        found.filter(|&index| !wrapped || index < start).inspect(|index| from = index + 1)
+    })
+}
+
+impl Software {
+    pub fn new(thread: usize) -> Self {
+        Self {
+            board: &BOARD,
+            crew: &CREW,
+            me: thread as u8 + 1,
+            index: 0,
+            level: Level::default(),
+            quota: 0,
+            cursors: Box::new([0; LEVELS]),
+            group_cursors: [0; PRIORITIES],
+            patrol: Patrol::default(),
+        }
+    }
+
+    /// Fills the burst from one queue, and begins that queue's context.
+    ///
+    /// # Safety
+    /// The calling thread has entered with `seat`, and holds no context. The burst has room.
+    #[inline(always)]
+    pub unsafe fn poll(&mut self, seat: &Seat, into: &mut Batch<Event>) -> Option<Queue> {
+        let groups = seat.groups.load(Relaxed);
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.quota != 0
+                && self.is_still_best(groups)
+                && let Some(served) = take::serve(self.index, self.level, 1, seat, into)
+            {
+                return Some(self.charge(served));
+            }
+            self.search(groups, seat, into)
+        }
+    }
+
+    #[inline]
+    fn is_still_best(&self, groups: u64) -> bool {
+        let above = self.level.priority() + 1..PRIORITIES;
+        let ready = above.fold(0, |ready, priority| ready | self.board.ready.groups(priority));
+        ready & groups == 0 && groups >> self.level.group() & 1 != 0
+    }
+
+    #[inline]
+    fn charge(&mut self, served: Served) -> Queue {
+        self.quota = if served.more { self.quota.saturating_sub(served.count) } else { 0 };
+        served.queue
+    }
+
+    /// # Safety
+    /// As for `poll`.
+    #[inline(never)]
+    unsafe fn search(
+        &mut self,
+        groups: u64,
+        seat: &Seat,
+        into: &mut Batch<Event>,
+    ) -> Option<Queue> {
+        self.quota = 0;
+        for priority in (0..PRIORITIES).rev() {
+            let ready = self.board.ready.groups(priority) & groups;
+            if ready == 0 {
+                continue;
+            }
+            let first = u32::from(self.group_cursors[priority]);
+            for foreign in [false, true] {
+                let mut left = ready.rotate_right(first);
+                while left != 0 {
+                    let group = (first + left.trailing_zeros()) as usize % GROUPS;
+                    let level = Level::new(priority, group);
+                    // SAFETY: the caller's promise.
+                    if let Some(served) = unsafe { self.visit(level, foreign, seat, into) } {
+                        self.group_cursors[priority] = ((group + 1) % GROUPS) as u8;
+                        self.quota = QUANTUM;
+                        return Some(self.charge(served));
+                    }
+                    left &= left - 1;
+                }
+            }
+        }
+        None
+    }
+
+    /// Serves the next of a level's queues that gives events: of ours and nobody's, or of the others'.
+    ///
+    /// # Safety
+    /// As for `poll`.
+    #[inline(always)]
+    unsafe fn visit(
+        &mut self,
+        level: Level,
+        foreign: bool,
+        seat: &Seat,
+        into: &mut Batch<Event>,
+    ) -> Option<Served> {
+        let beat = self.beat(self.me, level);
+        beat.store(beat.load(Relaxed).wrapping_add(1), Relaxed);
+        for index in round(self.board, level, self.cursors[level.index()].into()) {
+            let owner = self.owner(index).load(Relaxed);
+            if (owner != self.me && owner != NOBODY) != foreign {
+                continue;
+            }
+            let tries = if foreign { TRIES } else { 1 };
+            // SAFETY: the caller's promise.
+            let served = unsafe { take::serve(index, level, tries, seat, into) };
+            let Some(served) = served else { continue };
+            // An owner's only queue is shared and not taken, or it would change hands all the time.
+            if owner == NOBODY || foreign && self.owned_by(owner, level, index).nth(1).is_some() {
+                self.owner(index).store(self.me, Relaxed);
+            }
+            (self.index, self.level) = (index, level);
+            self.cursors[level.index()] = ((index + 1) % MAX_QUEUES) as u16;
+            return Some(served);
+        }
+        None
+    }
+
+    #[inline]
+    fn owner(&self, index: usize) -> &'static AtomicU8 {
+        &self.crew.owners[index % MAX_QUEUES]
+    }
+
+    #[inline]
+    fn beat(&self, owner: u8, level: Level) -> &'static AtomicU32 {
+        &self.crew.beats[usize::from(owner - 1) % ThreadMask::CAPACITY][level.index()]
+    }
+
+    /// An owner's queues among the next ready ones of a level.
+    fn owned_by(&self, owner: u8, level: Level, start: usize) -> impl Iterator<Item = usize> {
+        round(self.board, level, start)
+            .take(PATROL_REACH)
+            .filter(move |&index| self.owner(index).load(Relaxed) == owner)
+    }
+
+    /// Patrols, if it is time to: judges the owner that was watched, and picks the next.
+    pub fn tend(&mut self, now: Time) {
+        if now < self.patrol.due {
+            return;
+        }
+        self.patrol.due = now + PATROL_PERIOD;
+        if let Some((peer, level, beat)) = self.patrol.watched.take() {
+            if self.beat(peer, level).load(Relaxed) == beat {
+                let stranded = round(self.board, level, 0).map(|index| self.owner(index));
+                stranded
+                    .filter(|owner| owner.load(Relaxed) == peer)
+                    .for_each(|owner| owner.store(NOBODY, Relaxed));
+            } else {
+                self.share_load(peer, level);
+            }
+        }
+        let level = self.level;
+        let mut owners = round(self.board, level, self.patrol.cursor)
+            .map(|index| (index, self.owner(index).load(Relaxed)));
+        if let Some((index, peer)) = owners
+            .by_ref()
+            .take(PATROL_REACH)
+            .find(|&(_, owner)| owner != self.me && owner != NOBODY)
+        {
+            self.patrol.cursor = (index + 1) % MAX_QUEUES;
+            self.patrol.watched = Some((peer, level, self.beat(peer, level).load(Relaxed)));
+        } else if let Some((index, _)) = owners.next() {
+            self.patrol.cursor = index;
+        }
+    }
+
+    /// Takes over some of a peer's queues, if it has clearly more ready ones than we have.
+    fn share_load(&self, peer: u8, level: Level) {
+        let start = self.cursors[level.index()].into();
+        let [ours, theirs] =
+            [self.me, peer].map(|owner| self.owned_by(owner, level, start).count());
+        if theirs > ours + ours / 4 + 1 {
+            let surplus = self.owned_by(peer, level, start).take((theirs - ours).div_ceil(4));
+            surplus.for_each(|index| self.owner(index).store(self.me, Relaxed));
+        }
+    }
+
+    /// Forgets the queue that it was on.
+    pub fn rest(&mut self) {
+        self.quota = 0;
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        let next = || self.board.next(self.level, self.index + 1);
+        take::prefetch(if self.quota != 0 { self.index } else { next().unwrap_or(self.index) });
+    }
+}

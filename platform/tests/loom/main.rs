@@ -1,0 +1,256 @@
+//! loom's check of the concurrent parts, compiled from the platform's own files.
+//!
+//! Each model must pass, and must then fail with any one of the part's orderings weakened.
+
+#![allow(dead_code, reason = "the models use a part of each file")]
+
+#[macro_use]
+#[path = "../../src/parts/guard.rs"]
+mod guard;
+
+#[path = "../../src/parts/barrier.rs"]
+mod barrier;
+#[path = "../../src/parts/gate.rs"]
+mod gate;
+#[path = "../../src/parts/lockfree.rs"]
+mod lockfree;
+#[path = "../../src/parts/padded.rs"]
+mod padded;
+#[path = "../../src/parts/ready.rs"]
+mod ready;
+#[path = "../../src/parts/reorder.rs"]
+mod reorder;
+#[path = "../../src/parts/rwlock.rs"]
+mod rwlock;
+#[path = "../../src/parts/spinlock.rs"]
+mod spinlock;
+mod sync;
+#[path = "../../src/parts/ticketlock.rs"]
+mod ticketlock;
+
+use std::process::Command;
+use std::sync::Arc;
+
+use loom::cell::UnsafeCell;
+
+fn check(file: &str, models: &[fn()]) {
+    let mut checker = loom::model::Builder::new();
+    (checker.preemption_bound, checker.max_branches) = (Some(3), 5000);
+    models.iter().for_each(|&model| checker.check(model));
+    if sync::WEAKENED.is_some() {
+        return;
+    }
+    let places = sync::PLACES.lock().unwrap().clone();
+    let places = places.iter().filter(|place| place.0.ends_with(&format!("/{file}.rs")));
+    let places: Vec<_> = places.map(|(file, line)| format!("{file}:{line}")).collect();
+    assert!(!places.is_empty());
+    // In a process of its own, since a failing model may abort.
+    let survives = |place: &&String| {
+        let mut again = Command::new(std::env::current_exe().unwrap());
+        again.args(["--exact", "--nocapture", std::thread::current().name().unwrap()]);
+        let output = again.env(sync::VARIABLE, place).output().unwrap();
+        !String::from_utf8_lossy(&output.stderr).contains("panicked")
+    };
+    let survivors: Vec<_> = places.iter().filter(survives).collect();
+    assert!(survivors.is_empty(), "no model needs the orderings at {survivors:?}");
+}
+
+/// Runs `work` on `count` threads, and returns what they shared.
+fn together<T: 'static>(count: usize, shared: T, work: fn(&T, usize)) -> Arc<T> {
+    let shared = Arc::new(shared);
+    let start = |index| {
+        let shared = shared.clone();
+        loom::thread::spawn(move || work(&shared, index))
+    };
+    let others: Vec<_> = (1..count).map(start).collect();
+    work(&shared, 0);
+    others.into_iter().for_each(|thread| thread.join().unwrap());
+    shared
+}
+
+/// Data with no synchronisation of its own, on which loom reports a race.
+#[derive(Default)]
+struct Plain(UnsafeCell<usize>);
+
+impl Plain {
+    fn get(&self) -> usize {
+        // SAFETY: loom's threads never run at once.
+        self.0.with(|value| unsafe { *value })
+    }
+
+    fn replace(&self, new: usize) -> usize {
+        // SAFETY: as above.
+        self.0.with_mut(|value| unsafe { value.replace(new) })
+    }
+}
+
+#[test]
+fn the_barrier_carries_user_data_round_after_round() {
+    check(
+        "barrier",
+        &[|| {
+            let data: [[Plain; 2]; 2] = Default::default();
+            together(2, (barrier::Barrier::new(2), data), |(barrier, data), me| {
+                for round in 1..=3 {
+                    data[round % 2][me].replace(round);
+                    barrier.wait();
+                    assert_eq!(data[round % 2][1 - me].get(), round);
+                }
+            });
+        }],
+    );
+}
+
+fn lockfree(count: usize) -> lockfree::LockFree<Vec<lockfree::Cell<usize>>> {
+    lockfree::LockFree::new((0..count).map(|number| lockfree::Cell::new(number, count)).collect())
+}
+
+#[test]
+fn the_lock_free_queue_gives_each_value_once_and_in_order() {
+    let both_ends = || {
+        let shared = together(2, (lockfree(2), <[Plain; 2]>::default()), |(queue, got), me| {
+            assert!(queue.push(me + 1, 2));
+            got[me].replace(queue.pop().unwrap_or(0));
+        });
+        let (queue, got) = &*shared;
+        let mut all: Vec<_> = got.iter().map(Plain::get).filter(|&value| value != 0).collect();
+        all.extend(std::iter::from_fn(|| queue.pop()));
+        all.sort();
+        assert_eq!(all, [1, 2]);
+    };
+    let laps = || {
+        together(2, lockfree(2), |queue, me| {
+            for value in 1..=3 {
+                if me == 0 {
+                    while !queue.push(value, 2) {
+                        sync::retry();
+                    }
+                } else {
+                    let next = || queue.pop().or_else(|| (sync::retry(), None).1);
+                    assert_eq!(std::iter::repeat_with(next).flatten().next(), Some(value));
+                }
+            }
+        });
+    };
+    check("lockfree", &[both_ends, laps]);
+}
+
+/// Queue 0 leaves while `QUEUE` enters: in its word, its span, or another span.
+fn leave_and_enter<const QUEUE: usize>() {
+    let set = ready::ReadySet::<1, 1, 8>::new();
+    set.insert(0, 0, 0);
+    let set = together(2, set, |set, me| match me {
+        0 => set.remove(0, 0, 0),
+        _ => set.insert(0, 0, QUEUE),
+    });
+    assert_eq!((set.groups(0), set.next(0, 0, 0)), (1, Some(QUEUE)));
+}
+
+#[test]
+fn the_ready_set_never_hides_a_ready_queue() {
+    check("ready", &[leave_and_enter::<1>, leave_and_enter::<64>, leave_and_enter::<256>]);
+}
+
+/// Ends a context whose output is its ticket, which `next` must be waiting for.
+fn end_in_order<const SLOTS: usize>(window: &reorder::Window<SLOTS>, next: &Plain, ticket: usize) {
+    let deliver = |parcel: u32| assert_eq!(next.replace(parcel as usize), parcel as usize - 1);
+    if window.is_turn(ticket as u32) {
+        deliver(ticket as u32 + 1);
+        window.end(ticket as u32, deliver);
+    } else {
+        window.end_early(ticket as u32, ticket as u32 + 1, deliver);
+    }
+}
+
+#[test]
+fn the_reorder_window_delivers_and_locks_in_ticket_order() {
+    type Shared<const SLOTS: usize> = (reorder::Window<SLOTS>, Plain);
+    let three = || {
+        let shared = together(3, Shared::<4>::default(), |(window, next), me| {
+            end_in_order(window, next, me)
+        });
+        assert_eq!(shared.1.get(), 3);
+    };
+    let slot_reused = || {
+        let shared = together(2, Shared::<2>::default(), |(window, next), me| {
+            end_in_order(window, next, me);
+            if me == 1 {
+                while !window.has_room(2) {
+                    sync::retry();
+                }
+                end_in_order(window, next, 2);
+            }
+        });
+        assert_eq!(shared.1.get(), 3);
+    };
+    let locked = || {
+        together(2, Shared::<2>::default(), |(window, next), me| {
+            window.lock(me as u32, 1);
+            assert_eq!(next.replace(me + 1), me);
+            window.unlock(me as u32, 1);
+            window.end_early(me as u32, 0, |_| unreachable!());
+        });
+    };
+    check("reorder", &[three, slot_reused, locked]);
+}
+
+#[test]
+fn a_gate_admits_one_thread_and_only_its_key() {
+    check(
+        "gate",
+        &[|| {
+            let shared = together(2, gate::Gate::<usize>::default(), |gate, me| {
+                if me == 0 {
+                    // SAFETY: only this thread opens it.
+                    unsafe { gate.open(4, 0) };
+                }
+                assert!(gate.enter(8).is_err());
+                let enter = || gate.enter(4).inspect_err(|_| sync::retry());
+                let mut pass = std::iter::repeat_with(enter).flatten().next().unwrap();
+                *pass += 1;
+                pass.hold();
+                // SAFETY: it was held just now.
+                unsafe { gate.release(4) };
+            });
+            assert_eq!(shared.enter(4).unwrap().close(), 2);
+            assert_eq!(shared.enter(4).err(), Some(gate::Closed::Gone));
+        }],
+    );
+}
+
+#[test]
+fn the_spin_lock_excludes() {
+    check(
+        "spinlock",
+        &[|| {
+            let lock = together(2, spinlock::SpinLock::new(0), |lock, _| *lock.lock() += 1);
+            assert_eq!(*lock.lock(), 2);
+        }],
+    );
+}
+
+#[test]
+fn the_ticket_lock_excludes() {
+    check(
+        "ticketlock",
+        &[|| {
+            let lock = together(2, ticketlock::TicketLock::new(0), |lock, me| {
+                *lock.try_lock().filter(|_| me == 0).unwrap_or_else(|| lock.lock()) += 1;
+            });
+            assert_eq!(*lock.lock(), 2);
+        }],
+    );
+}
+
+#[test]
+fn the_reader_writer_lock_keeps_readers_from_writers() {
+    check(
+        "rwlock",
+        &[|| {
+            together(2, rwlock::RwLock::new(0), |lock, me| match me {
+                0 => *lock.write() += 2,
+                _ => assert_ne!(*lock.read(), 1),
+            });
+        }],
+    );
+}
