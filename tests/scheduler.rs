@@ -286,7 +286,7 @@ fn no_queue_and_no_worker_starves_among_queues_that_never_empty() {
 #[test]
 fn a_busy_worker_takes_over_the_queues_of_one_that_stops_asking() {
     let odp = odp();
-    let (pool, steps) = (odp.buffers(128), Steps::default());
+    let (pool, steps) = (odp.buffers(256), Steps::default());
     let [abandoned, busy] = [(); 2].map(|()| odp.scheduled(SyncKind::Parallel, 64));
     odp.crowd(2, |me, thread| {
         if me == 0 {

@@ -69,6 +69,9 @@ fn run(args: Args) -> Result<()> {
         let (seconds, mib) = programs.footprint()?;
         println!("\nl2fwd starts and ends in {seconds:.2} s, and peaks at {mib:.0} MiB resident.");
     }
+    if "idle mode".contains(&args.only) {
+        println!("A worker in idle mode takes {:.1}% of a CPU.", programs.idle_load()?);
+    }
     Ok(())
 }
 

@@ -72,6 +72,16 @@ impl Programs {
         Ok(figure(&text, "TEST RESULT:")? / 1e6)
     }
 
+    /// Million events a second.
+    pub fn events(&self, name: &str, args: &str) -> Result<f64> {
+        Ok(self.example(name, args, "events_per_second")? / 1e6)
+    }
+
+    /// The number that one of the peer's programs prints after `label`.
+    pub fn peer_figure(&self, name: &str, args: &str, label: &str) -> Result<f64> {
+        figure(&self.peer(name, EAL, args)?, label)
+    }
+
     /// Both ports' rates in its first whole second.
     pub fn testpmd(&self) -> Result<f64> {
         let args = format!(
@@ -96,26 +106,34 @@ impl Programs {
         }
     }
 
-    /// The seconds that l2fwd takes around its forwarding, and its peak resident MiB, with no options.
+    /// The seconds that l2fwd takes around its forwarding, and its peak resident MiB.
     pub fn footprint(&self) -> Result<(f64, f64)> {
-        let mut command = Command::new(self.examples.join("l2fwd"));
-        command
-            .args(["-t", "1"])
-            .env_remove("ODP_PLATFORM_PARAMS")
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
         let start = Instant::now();
-        let child = command.spawn().map_err(|cause| cause.to_string())?;
-        let mut status = -1;
+        let usage = self.usage("l2fwd", "-t 1")?;
+        Ok((start.elapsed().as_secs_f64() - 1.0, usage.ru_maxrss as f64 / 1024.0))
+    }
+
+    /// The percentage of a CPU that a worker in idle mode takes. Two runs cancel the start's cost.
+    pub fn idle_load(&self) -> Result<f64> {
+        let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
+        let busy = |run: u8| {
+            let usage = self.usage("pipeline", &format!("-i loop -o loop1 --idle -t {run}"));
+            usage.map(|usage| seconds(usage.ru_utime) + seconds(usage.ru_stime))
+        };
+        Ok((busy(6)? - busy(1)?) / 5.0 * 100.0)
+    }
+
+    fn usage(&self, name: &str, args: &str) -> Result<libc::rusage> {
+        let mut command = Command::new(self.examples.join(name));
+        command.args(args.split_whitespace()).env("ODP_PLATFORM_PARAMS", "--no-pci");
+        let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        let (child, mut status) = (child.map_err(|cause| cause.to_string())?, -1);
         // SAFETY: an all-zero `rusage` is valid, and both pointers are valid for writing.
         let usage = unsafe {
             let mut usage: libc::rusage = std::mem::zeroed();
             libc::wait4(child.id() as i32, &mut status, 0, &mut usage);
             usage
         };
-        match status {
-            0 => Ok((start.elapsed().as_secs_f64() - 1.0, usage.ru_maxrss as f64 / 1024.0)),
-            _ => Err("l2fwd failed".into()),
-        }
+        if status == 0 { Ok(usage) } else { Err(format!("{name} {args} failed")) }
     }
 }

@@ -70,7 +70,8 @@ impl<const PRIORITIES: usize, const GROUPS: usize, const WORDS: usize>
         } else if others == 0 {
             self.groups[priority].fetch_and(!(1 << group), Ordering::Acquire);
             if summary.load(Ordering::Relaxed) != 0 {
-                self.groups[priority].fetch_or(1 << group, Ordering::Release);
+                // A later clear still pairs with the insert's Release, through this change.
+                self.groups[priority].fetch_or(1 << group, Ordering::Relaxed);
             }
         }
     }
