@@ -30,7 +30,7 @@ pub struct Args {
     #[arg(short, long = "out_mode", default_value = "direct")]
     pub out_mode: OutMode,
 
-    /// Scheduled inputs on each port; 0 for one a worker, as far as the port has them
+    /// Scheduled inputs on each port; 0 for enough that every worker can have one
     #[arg(short = 'q', long = "rx_queues", value_name = "N", default_value_t = 0)]
     pub rx_queues: usize,
 

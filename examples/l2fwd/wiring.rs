@@ -65,7 +65,7 @@ impl<'a> Wiring<'a> {
         if let Some(sync) = args.mode.sync() {
             let mut schedule = ScheduleParams::new(sync).group(group);
             schedule.priority = self.wanted[port].priority;
-            let inputs = if args.rx_queues == 0 { workers.min(most) } else { args.rx_queues };
+            let inputs = if args.rx_queues == 0 { readers.len() } else { args.rx_queues };
             config = config.inputs(inputs).input_queues(QueueParams::scheduled(schedule));
         } else if args.mode == Mode::Plain {
             config = config.input_queues(QueueParams::plain());

@@ -1,7 +1,8 @@
 //! Process-wide tables in shared memory.
 
 use std::ops::Deref;
-use std::sync::OnceLock;
+use std::ptr;
+use std::sync::atomic::{AtomicPtr, Ordering};
 
 use odp_api::Result;
 
@@ -9,28 +10,29 @@ use crate::rte::Shared;
 
 /// A static's way to a value in DPDK's heap. The first instance makes the value and it is never
 /// freed, so a handle may look into it at any later time, whatever has been destroyed since.
-pub struct Table<T: ?Sized + 'static>(OnceLock<&'static T>);
+pub struct Table<T: Sync + 'static>(AtomicPtr<T>);
 
-impl<T: ?Sized> Table<T> {
+impl<T: Sync> Table<T> {
     pub const fn new() -> Self {
-        Self(OnceLock::new())
+        Self(AtomicPtr::new(ptr::null_mut()))
     }
 
-    /// Makes the value, unless an earlier instance has.
+    /// Makes the value, unless an earlier instance has. One instance starts at a time.
     pub fn prepare(&self, make: impl FnOnce() -> Result<Shared<T>>) -> Result<()> {
-        if self.0.get().is_none() {
-            let value = make()?;
-            self.0.get_or_init(|| value.leak());
+        if self.0.load(Ordering::Acquire).is_null() {
+            self.0.store(make()?.into_raw().as_ptr(), Ordering::Release);
         }
         Ok(())
     }
 }
 
-impl<T: ?Sized> Deref for Table<T> {
+impl<T: Sync> Deref for Table<T> {
     type Target = T;
 
     #[inline]
     fn deref(&self) -> &T {
-        self.0.get().expect("tables are prepared before the first handle exists")
+        // SAFETY: the pointer is null, or to a value that is never freed.
+        let value = unsafe { self.0.load(Ordering::Acquire).as_ref() };
+        value.expect("tables are prepared before the first handle exists")
     }
 }

@@ -69,6 +69,12 @@ impl<T> Gate<T> {
         entered.map(|_| Pass { gate: self, key, lends: PhantomData })
     }
 
+    /// Enters with a key that a gate once had, if nobody is inside.
+    #[inline]
+    pub fn try_key(&self, key: u64) -> Option<Pass<'_, T>> {
+        self.attempt(key).ok()
+    }
+
     /// Enters with a key that a gate once had, waiting for whoever is inside for a moment.
     #[inline]
     pub fn enter(&self, key: u64) -> Result<Pass<'_, T>, Closed> {

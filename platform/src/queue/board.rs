@@ -24,6 +24,8 @@ pub struct Board {
     pub backlogged: ReadySet<1, 1, { MAX_QUEUES / 64 }>,
     /// 1 while a worker may be asleep on it.
     bell: Padded<AtomicU32>,
+    /// The priorities that the instance's queues have had, one bit each.
+    pub priorities: AtomicU32,
     /// The longest sleep in nanoseconds; 0 outside idle mode.
     pub idle_sleep: AtomicU64,
 }

@@ -55,6 +55,13 @@ thread_local! {
     };
 }
 
+/// `LocalKey::with` is not always inlined when its closure is large, so this gives it a trivial one.
+#[inline(always)]
+fn with_held<R>(work: impl FnOnce(&Held) -> R) -> R {
+    // SAFETY: it has no destructor, so it lives as long as the thread.
+    work(unsafe { &*HELD.with(ptr::from_ref) })
+}
+
 pub(super) fn prepare() -> Result<()> {
     // SAFETY: it is all atomics, and zeros mean nothing held.
     SEATS.prepare(|| unsafe { Shared::zeroed("the threads' seats") })
@@ -80,7 +87,7 @@ pub fn enter(thread: usize) -> Result<()> {
     if stock.load(Ordering::Acquire).is_null() {
         stock.store(ptr::from_ref(Stock::new()?.leak()).cast_mut(), Ordering::Release);
     }
-    HELD.with(|held| held.thread.set(thread));
+    with_held(|held| held.thread.set(thread));
     Ok(())
 }
 
@@ -95,9 +102,9 @@ pub(super) fn is_held(queue: Queue) -> bool {
 ///
 /// # Safety
 /// The thread has entered with `seat`, and holds nothing. An ordered queue's window has room.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn begin(mut head: Pass<'_, Head>, queue: Queue, seat: &Seat) {
-    HELD.with(|held| {
+    with_held(|held| {
         held.queue.set(Some(queue));
         if queue.kind() == Kind::Atomic {
             return head.hold();
@@ -120,9 +127,9 @@ pub(super) unsafe fn begin(mut head: Pass<'_, Head>, queue: Queue, seat: &Seat) 
 ///
 /// # Safety
 /// The thread has entered with `seat`, and nothing borrowed from the context is used again.
-#[inline]
+#[inline(always)]
 pub unsafe fn release(seat: &Seat) {
-    HELD.with(|held| {
+    with_held(|held| {
         let Some(queue) = held.queue.take() else { return };
         if queue.kind() == Kind::Atomic {
             // SAFETY: `begin` held the gate.
@@ -168,12 +175,12 @@ impl Held {
 
 #[inline]
 pub(super) fn is_waiting() -> bool {
-    HELD.with(|held| held.waiting.get())
+    with_held(|held| held.waiting.get())
 }
 
 /// Whether the thread holds no ordered context, or has its turn.
 pub(super) fn has_turn() -> bool {
-    HELD.with(Held::catch_up)
+    with_held(Held::catch_up)
 }
 
 /// Holds events back for `queue`; `None` if the context's turn has come.
@@ -182,7 +189,7 @@ pub(super) fn has_turn() -> bool {
 /// The caller gives up the events that are taken.
 #[inline(never)]
 pub(super) unsafe fn defer(queue: Queue, events: &[Word]) -> Option<Taken> {
-    HELD.with(|held| {
+    with_held(|held| {
         // SAFETY: the caller's promise, and a thread that waits has entered under this id.
         (!held.catch_up()).then(|| unsafe { held.parcel.add(held.thread.get(), queue, events) })
     })
@@ -198,7 +205,7 @@ pub fn wait_for_turn() {
 
 /// Enters an ordered lock of the thread's context.
 pub fn lock(lock: usize) -> Result<(), Reason> {
-    HELD.with(|held| {
+    with_held(|held| {
         let order = held.order()?;
         if lock >= order.locks || held.locks.get() & 1 << lock != 0 {
             return Err(Reason::BadLock);
@@ -212,13 +219,13 @@ pub fn lock(lock: usize) -> Result<(), Reason> {
 /// # Safety
 /// The thread is inside this lock, and nothing borrowed from it is used again.
 pub unsafe fn unlock(lock: usize) {
-    HELD.with(|held| held.order().map(|order| order.window.unlock(held.ticket.get(), lock))).ok();
+    with_held(|held| held.order().map(|order| order.window.unlock(held.ticket.get(), lock))).ok();
 }
 
 /// The value of one of the context's ordered locks.
 pub fn lock_value<T: 'static>(lock: usize) -> Option<NonNull<T>> {
     // SAFETY: nobody replaces a value while the queue is held.
-    HELD.with(|held| unsafe { Value::find(held.order().ok()?.values.get(lock)?) })
+    with_held(|held| unsafe { Value::find(held.order().ok()?.values.get(lock)?) })
 }
 
 /// The queue's value.

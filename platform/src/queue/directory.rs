@@ -191,7 +191,7 @@ impl Directory {
         self.groups.count(tail.level, -1);
         self.first_free = self.first_free.min(queue.index());
         // SAFETY: we are inside the head's gate, and nobody holds or reads the queue.
-        let value = unsafe { (*queue.slot().value.0.get()).take() };
+        let value = unsafe { std::mem::take(&mut *queue.slot().value.0.get()) };
         head.close();
         tail.close();
         Ok((value, self.entries[queue.index()].take()))

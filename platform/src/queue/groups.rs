@@ -51,6 +51,7 @@ impl Groups {
                 queues: 0,
             });
         }
+        BOARD.priorities.store(0, Ordering::Relaxed);
         self.configure(&ScheduleConfig::new())?;
         self.settled = false;
         Ok(())
@@ -217,6 +218,7 @@ impl Groups {
         if let Some(entry) = self.entries[level.group()].as_mut().filter(|_| level != Level::NONE) {
             entry.queues = entry.queues.saturating_add_signed(change);
             self.settled = true;
+            BOARD.priorities.fetch_or(1 << level.priority(), Ordering::Relaxed);
         }
     }
 

@@ -27,7 +27,7 @@ pub struct Slot {
     pub mooring: Line<Mooring>,
     pub head: Line<Gate<Head>>,
     /// Replaced only inside the head's gate, while no thread holds or reads the queue.
-    pub value: Line<UnsafeCell<Option<Value>>>,
+    pub value: Line<UnsafeCell<Value>>,
 }
 
 #[repr(align(64))]
@@ -78,7 +78,7 @@ pub struct Order {
     pub window: Window<WINDOW>,
     pub locks: usize,
     /// Each belongs to the context inside its lock, and is replaced as [`Slot::value`] is.
-    pub values: [UnsafeCell<Option<Value>>; MAX_LOCKS],
+    pub values: [UnsafeCell<Value>; MAX_LOCKS],
 }
 
 // SAFETY: `values` follows the rule above, and the rest is `Sync`.

@@ -4,9 +4,10 @@ use odp_api::{Batch, Reason};
 
 use super::board::{BOARD, Level};
 use super::context::{self, Seat};
-use super::slot::{Port, Slot};
+use super::slot::{Head, Port, Slot};
 use super::{Kind, Queue, nic};
 use crate::Event;
+use crate::parts::Pass;
 use crate::rte::{self, Ring};
 
 /// Moves a ring's first events to the burst. Returns how many, and whether any remain.
@@ -95,6 +96,30 @@ pub unsafe fn serve(
 ) -> Option<Served> {
     let head = Slot::at(index).head.0.try_enter(tries).filter(|head| head.level == level)?;
     let queue = Queue::from_key(head.key());
+    // SAFETY: the caller's promise.
+    unsafe { take_turn(head, queue, seat, into) }
+}
+
+/// The same for a queue that [`serve`] has given before. Knowing the key spares two dependent loads.
+///
+/// # Safety
+/// As for `serve`.
+#[inline(always)]
+pub unsafe fn serve_again(queue: Queue, seat: &Seat, into: &mut Batch<Event>) -> Option<Served> {
+    let head = queue.slot().head.0.try_key(queue.key())?;
+    // SAFETY: the caller's promise.
+    unsafe { take_turn(head, queue, seat, into) }
+}
+
+/// # Safety
+/// As for `serve`, and the head is this queue's.
+#[inline(always)]
+unsafe fn take_turn(
+    head: Pass<'_, Head>,
+    queue: Queue,
+    seat: &Seat,
+    into: &mut Batch<Event>,
+) -> Option<Served> {
     // SAFETY: we are inside the head's gate, so the order and the ring are alive and ours to read.
     unsafe {
         if head.order.is_some_and(|order| !order.as_ref().window.has_room(head.next_ticket)) {

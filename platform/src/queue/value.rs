@@ -2,6 +2,7 @@
 
 use std::any::TypeId;
 use std::cell::UnsafeCell;
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
 use odp_api::Result;
@@ -10,29 +11,42 @@ use super::{Kind, Queue, context};
 use crate::memory;
 use crate::rte::Shared;
 
-/// How a value begins, whatever its type.
-struct Label {
+/// Owns a value of any type, in shared memory.
+struct Erased {
+    value: NonNull<()>,
     type_id: TypeId,
-    drop: unsafe fn(NonNull<Label>),
+    drop: unsafe fn(NonNull<()>),
 }
 
+/// A place for a value. All zeros is an empty one.
 #[repr(C)]
-struct Labelled<T>(Label, T);
-
-/// Owns a value of any type, in shared memory.
-#[repr(transparent)]
-pub struct Value(NonNull<Label>);
+pub struct Value {
+    filled: bool,
+    content: MaybeUninit<Erased>,
+}
 
 // SAFETY: `new` takes only values that are `Send` and `Sync`.
 unsafe impl Send for Value {}
 
+impl Default for Value {
+    fn default() -> Self {
+        Self { filled: false, content: MaybeUninit::uninit() }
+    }
+}
+
 impl Value {
     fn new<T: Send + Sync + 'static>(value: T) -> Result<Self> {
         // SAFETY: `Value::drop` passes the pointer that is made below.
-        let drop =
-            |label: NonNull<Label>| drop(unsafe { Shared::from_raw(label.cast::<Labelled<T>>()) });
-        let labelled = Labelled(Label { type_id: TypeId::of::<T>(), drop }, value);
-        Ok(Self(Shared::new(labelled, "a queue's context")?.into_raw().cast()))
+        let drop = |value: NonNull<()>| drop(unsafe { Shared::from_raw(value.cast::<T>()) });
+        let value = Shared::new(value, "a queue's context")?.into_raw().cast();
+        let content = MaybeUninit::new(Erased { value, type_id: TypeId::of::<T>(), drop });
+        Ok(Self { filled: true, content })
+    }
+
+    #[inline]
+    fn content(&self) -> Option<&Erased> {
+        // SAFETY: a filled place has its content.
+        self.filled.then(|| unsafe { self.content.assume_init_ref() })
     }
 
     /// The value in `place`, if it is a `T`.
@@ -40,21 +54,19 @@ impl Value {
     /// # Safety
     /// Nobody replaces the value meanwhile.
     #[inline]
-    pub unsafe fn find<T: 'static>(place: &UnsafeCell<Option<Self>>) -> Option<NonNull<T>> {
-        // SAFETY: the caller's promise; the label never changes, and names the type behind it.
-        unsafe {
-            let label = (*place.get()).as_ref()?.0;
-            let value =
-                || NonNull::new_unchecked(&raw mut (*label.cast::<Labelled<T>>().as_ptr()).1);
-            (label.as_ref().type_id == TypeId::of::<T>()).then(value)
-        }
+    pub unsafe fn find<T: 'static>(place: &UnsafeCell<Self>) -> Option<NonNull<T>> {
+        // SAFETY: the caller's promise.
+        let content = unsafe { &*place.get() }.content()?;
+        (content.type_id == TypeId::of::<T>()).then(|| content.value.cast())
     }
 }
 
 impl Drop for Value {
     fn drop(&mut self) {
-        // SAFETY: the label is alive, and its function is for the type behind it.
-        unsafe { (self.0.as_ref().drop)(self.0) }
+        if let Some(content) = self.content() {
+            // SAFETY: the value is ours, and the function is for its type.
+            unsafe { (content.drop)(content.value) }
+        }
     }
 }
 
@@ -66,7 +78,7 @@ impl Queue {
         value: T,
     ) -> Result<()> {
         // Declared first, so that the application's destructor runs outside the gate.
-        let mut value = Some(Value::new(value)?);
+        let mut value = Value::new(value)?;
         let head = self.head()?;
         ensure!(
             head.readers == 0 && !context::is_held(self),

@@ -54,7 +54,7 @@ pub struct Software {
     /// This thread as an owner.
     me: u8,
     /// The queue that was served last, and how many more events it may give in a row.
-    index: usize,
+    last: Option<Queue>,
     level: Level,
     quota: usize,
     /// Where each level's round goes on, and each priority's round of groups.
@@ -90,7 +90,7 @@ impl Software {
             board: &BOARD,
             crew: &CREW,
             me: thread as u8 + 1,
-            index: 0,
+            last: None,
             level: Level::default(),
             quota: 0,
             cursors: Box::new([0; LEVELS]),
@@ -110,7 +110,8 @@ impl Software {
         unsafe {
             if self.quota != 0
                 && self.is_still_best(groups)
-                && let Some(served) = take::serve(self.index, self.level, 1, seat, into)
+                && let Some(queue) = self.last
+                && let Some(served) = take::serve_again(queue, seat, into)
             {
                 return Some(self.charge(served));
             }
@@ -120,9 +121,14 @@ impl Software {
 
     #[inline]
     fn is_still_best(&self, groups: u64) -> bool {
-        let above = self.level.priority() + 1..PRIORITIES;
-        let ready = above.fold(0, |ready, priority| ready | self.board.ready.groups(priority));
-        ready & groups == 0 && groups >> self.level.group() & 1 != 0
+        let above = self.board.priorities.load(Relaxed) >> self.level.priority() >> 1;
+        groups >> self.level.group() & 1 != 0 && (above == 0 || !self.is_overtaken(groups))
+    }
+
+    #[inline]
+    fn is_overtaken(&self, groups: u64) -> bool {
+        let mut above = self.level.priority() + 1..PRIORITIES;
+        above.any(|priority| self.board.ready.groups(priority) & groups != 0)
     }
 
     #[inline]
@@ -141,7 +147,10 @@ impl Software {
         into: &mut Batch<Event>,
     ) -> Option<Queue> {
         self.quota = 0;
-        for priority in (0..PRIORITIES).rev() {
+        let mut priorities = self.board.priorities.load(Relaxed);
+        while priorities != 0 {
+            let priority = priorities.ilog2() as usize % PRIORITIES;
+            priorities ^= 1 << priority;
             let ready = self.board.ready.groups(priority) & groups;
             if ready == 0 {
                 continue;
@@ -192,7 +201,7 @@ impl Software {
             if owner == NOBODY || foreign && self.owned_by(owner, level, index).nth(1).is_some() {
                 self.owner(index).store(self.me, Relaxed);
             }
-            (self.index, self.level) = (index, level);
+            (self.last, self.level) = (Some(served.queue), level);
             self.cursors[level.index()] = ((index + 1) % MAX_QUEUES) as u16;
             return Some(served);
         }
@@ -265,7 +274,8 @@ impl Software {
 
     #[inline]
     pub fn prefetch(&self) {
-        let next = || self.board.next(self.level, self.index + 1);
-        take::prefetch(if self.quota != 0 { self.index } else { next().unwrap_or(self.index) });
+        let index = self.last.map_or(0, Queue::index);
+        let next = || self.board.next(self.level, index + 1);
+        take::prefetch(if self.quota != 0 { index } else { next().unwrap_or(index) });
     }
 }
