@@ -28,6 +28,8 @@ fn the_rate_benchmarks_do_the_work_that_they_report() {
         ("queue_perf", "-l -r 1000", 1000.0),
         ("queue_perf", "-w -e 2 -b 9 -r 1000", 2000.0),
         ("sched_perf", "-q 4 -e 8 -b 1 -t 2 -f 1 -d 100 -s 999", 999.0),
+        ("vector_perf", "-e 64 -t 2 -x 0 -s 800", 800.0),
+        ("vector_perf", "-x 1 -e 8 -s 80", 80.0),
         ("sched_perf", "-e 10 -b 5 -t atomic -w 100 -s 100", 100.0),
     ] {
         let ended = run(&mut example(name, &format!("{args} --json"))).succeeded();
@@ -45,4 +47,28 @@ fn sched_latency_reports_percentiles() {
     let ended = run(&mut example("sched_latency", "-d 1 -q 4 -e 4 -b 2 --json")).succeeded();
     assert!(ended.json("samples") > 0.0 && ended.json("low_samples") > 0.0);
     assert!(["p50_ns", "p99_ns", "max_ns"].map(|field| ended.json(field)).is_sorted());
+}
+
+#[test]
+fn the_pipeline_ages_flows_out_and_passes_those_that_it_cannot_track() {
+    let (dir, mut frames) = (tempfile::tempdir().unwrap(), capture::numbered(100));
+    (0..).zip(&mut frames).for_each(|(at, frame): (u8, _)| frame[0] = at);
+    std::fs::write(dir.path().join("in"), pcap(&frames)).unwrap();
+    let ended =
+        run(example("pipeline", "-i pcap:in=in -f 60 --json").current_dir(&dir)).succeeded();
+    assert_eq!(
+        ["tx", "flows", "untracked", "aged"].map(|field| ended.json(field)),
+        [100.0, 60.0, 40.0, 0.0]
+    );
+    // With no age at all, each flow goes when its timeout comes.
+    let ended =
+        run(example("pipeline", "-i pcap:in=in:loops=0 -a 0 -t 0.5 --json").current_dir(&dir))
+            .succeeded();
+    assert!(ended.json("aged") > 0.0 && ended.json("flows") - ended.json("aged") <= 100.0);
+}
+
+#[test]
+fn timer_perf_reports_lateness_of_both_kinds() {
+    let ended = run(&mut example("timer_perf", "-n 100 -r 20 --json")).succeeded();
+    assert_eq!((ended.json("samples"), ended.json("aggregator_samples")), (20.0, 20.0));
 }

@@ -53,7 +53,10 @@ fn forwarding_allocates_nothing_and_leaves_the_pool_whole() {
     let mut thread = odp.enter(ThreadKind::Worker).unwrap();
     let pool = odp.packets(4096);
     let scheduled = [SyncKind::Atomic, SyncKind::Ordered].map(QueueParams::scheduled).map(Some);
-    for input in [None, Some(QueueParams::plain())].into_iter().chain(scheduled) {
+    let vectors = odp.vectors(64, 32);
+    let aggregated =
+        QueueParams::scheduled(SyncKind::Atomic).aggregator(AggregatorParams::new(&vectors, 32));
+    for input in [None, Some(QueueParams::plain()), Some(aggregated)].into_iter().chain(scheduled) {
         let mut config = PktioConfig::new().output_queues(input.is_some());
         let sink = odp.started("loop", &pool, config.clone());
         config.input_queues = input.clone();

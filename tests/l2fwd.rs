@@ -76,6 +76,24 @@ fn two_ordered_workers_copy_a_million_frames_in_order() {
 }
 
 #[test]
+fn vectors_carry_a_capture_whose_length_is_no_multiple_of_their_size() {
+    let frames = numbered(100_003);
+    for args in [
+        "-m 3 -o 1 -c 0 -u",
+        "-m 3 -o 1 -c 0 -u -x 7 -w 2",
+        "-m 2 -u -x 500 -z 50000000",
+        "-m 4 -u",
+    ] {
+        assert!(forward(&frames, &format!("{args} -d 0 -s 0")) == frames, "{args}");
+    }
+    for (args, words) in
+        [("-u", "-m 1"), ("-m 1 -x 8", "--vector_mode"), ("-m 1 -u -x 99999", "limit")]
+    {
+        run(&mut l2fwd(args)).refused(&[words]);
+    }
+}
+
+#[test]
 fn under_overload_every_received_packet_is_sent_or_counted() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("in"), pcap(&numbered(40))).unwrap();

@@ -291,3 +291,22 @@ fn a_wait_free_producer_refuses_to_wait_for_its_turn() {
     });
     assert_eq!(numbers(queue.consumer().unwrap().dequeue()), [0]);
 }
+
+#[test]
+fn order_holds_through_an_aggregator_whatever_the_hints() {
+    let odp = odp();
+    let both = Hint { start_of_vector: true, end_of_vector: true };
+    for (order, count) in ORDERS.into_iter().zip([64, 2, 64]) {
+        let (to, entrance) =
+            odp.aggregated(QueueParams::plain(), AggregatorParams::new(&odp.vectors(count, 4), 4));
+        staged(&odp, (0, 3), order, |me, events, _context| {
+            let hint = [Hint::default(), Hint::END, Hint::START, both][me % 4];
+            events.into_iter().for_each(|event| entrance.enqueue_hinted(event, hint).unwrap());
+        });
+        let mut output = drained(to);
+        let sizes: Vec<_> =
+            output.iter_mut().filter_map(|event| Some(event.as_vector()?.len())).collect();
+        assert_eq!(sizes, [[4, 1, 1, 1, 1, 1, 1, 1, 1]; 2].concat()[..count.min(18)]);
+        assert!(numbers(output).into_iter().eq(0..24));
+    }
+}

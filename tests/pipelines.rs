@@ -3,6 +3,7 @@
 mod common;
 
 use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
 
 use common::events::*;
 use odp::prelude::*;
@@ -18,6 +19,13 @@ struct Stage {
     burst: usize,
     salt: i64,
     stores: bool,
+    /// The size of the aggregator in front of it, if there is one.
+    vectors: Option<usize>,
+}
+
+fn send(queue: Queue, pool: &BufferPool, number: i64) {
+    let hint = Hint { start_of_vector: number % 17 == 0, end_of_vector: number % 19 == 0 };
+    insist(queue, event(pool, number), hint);
 }
 
 impl Stage {
@@ -60,29 +68,34 @@ fn handle(pool: &BufferPool, events: &mut Batch<Event>, mut context: Context<'_>
         _ => run(&mut None),
     };
     (input[0] % 13 == 0).then(std::thread::yield_now);
-    output.into_iter().for_each(|number| insist(next, event(pool, number)));
+    output.into_iter().for_each(|number| send(next, pool, number));
 }
 
 fn run(stages: &[Stage]) -> Vec<i64> {
     let odp = common::odp();
     let (pool, expected) = (odp.buffers(20_000), model(stages));
-    let out = odp.plain(expected.len() + 1);
+    // Few vectors, so that the pool is often empty.
+    let (out, vectors) = (odp.plain(expected.len() + 1), odp.vectors(12, 8));
     // Each stage has its own threads, so one that waits for room does not keep it from being made.
     let (mut next, mut groups) = (out, Vec::new());
     for stage in stages.iter().rev() {
         groups.insert(0, odp.create_group(None, &ThreadMask::new()).unwrap());
         let locks = usize::from(stage.sync == SyncKind::Ordered);
-        let queue = odp
-            .scheduled(ScheduleParams::new(stage.sync).group(groups[0]).locks(locks), stage.size);
+        let mut params =
+            QueueParams::scheduled(ScheduleParams::new(stage.sync).group(groups[0]).locks(locks));
+        let aggregator =
+            |size| AggregatorParams::new(&vectors, size).timeout(Duration::from_micros(50));
+        params.aggregators.extend(stage.vectors.map(aggregator));
+        let queue = odp.create_queue(&params.size(stage.size)).unwrap();
         queue.set_context(Wired { stage: stage.clone(), next, stored: None }).unwrap();
         (0..locks).for_each(|lock| queue.set_lock_context(lock, None::<i64>).unwrap());
-        next = queue;
+        next = queue.aggregator(0).unwrap_or(queue);
     }
     let inputs = (0..stages.len()).map(|before| model(&stages[..before]).len());
     let (left, instance): (Vec<_>, &Instance) = (inputs.map(AtomicUsize::new).collect(), &odp);
     odp.crowd(9, |me, thread| {
         if me == 8 {
-            return (0..EVENTS).for_each(|number| insist(next, event(&pool, number)));
+            return (0..EVENTS).for_each(|number| send(next, &pool, number));
         }
         let stage = me % stages.len();
         instance.join_group(groups[stage], &ThreadMask::of([thread.id()]).unwrap()).unwrap();
@@ -91,15 +104,23 @@ fn run(stages: &[Stage]) -> Vec<i64> {
         });
     });
     let output = contents(out);
-    assert_eq!(pool.available(), 20_000);
+    assert_eq!((pool.available(), vectors.available()), (20_000, 12));
     output
 }
 
 fn stage() -> impl Strategy<Value = Stage> {
     let sync = prop::sample::select([KINDS.as_slice(), &[SyncKind::Ordered; 3]].concat());
     let size = prop::sample::select(vec![1, 3, 16, 1000]);
-    (sync, size, 1..9_usize, 0..1000_i64, any::<bool>())
-        .prop_map(|(sync, size, burst, salt, stores)| Stage { sync, size, burst, salt, stores })
+    (sync, size, 1..9_usize, 0..1000_i64, any::<bool>(), prop::option::of(1..=8_usize)).prop_map(
+        |(sync, size, burst, salt, stores, vectors)| Stage {
+            sync,
+            size,
+            burst,
+            salt,
+            stores,
+            vectors,
+        },
+    )
 }
 
 proptest! {

@@ -192,7 +192,8 @@ fn many_producers_and_consumers_lose_and_reorder_nothing() {
     for level in LEVELS {
         let queue = odp.create_queue(&QueueParams::plain().size(50).nonblocking(level)).unwrap();
         let got = odp.crowd(8, |me, _| {
-            let send = |count: i64| insist(queue, event(&pool, count * 4 + me as i64));
+            let send =
+                |count: i64| insist(queue, event(&pool, count * 4 + me as i64), Hint::default());
             let receive = |_| number(&mut eventually(|| queue.dequeue().ok()));
             if me < 4 {
                 (0..10_000).map(send).flat_map(|()| None).collect()

@@ -90,6 +90,16 @@ pub enum Reason {
     NotOrdered,
     /// The queue has no such ordered lock, or the context has entered it before.
     BadLock,
+    /// An aggregator does not put a vector inside a vector.
+    NestedVector,
+    /// The time has passed, or is nearer than the timer pool allows.
+    TooNear,
+    /// The time is further off than the timer pool allows.
+    TooFar,
+    /// The timer is already running.
+    Running,
+    /// The timer has expired, was never started, or was started in the other way.
+    NotRunning,
 }
 
 impl Reason {
@@ -110,6 +120,11 @@ impl Reason {
             Self::OutOfTurn => (Busy, "it is not this ordered context's turn yet"),
             Self::NotOrdered => (Invalid, "the thread holds no ordered context"),
             Self::BadLock => (Invalid, "the ordered lock does not exist, or was entered before"),
+            Self::NestedVector => (Invalid, "an aggregator does not put a vector inside a vector"),
+            Self::TooNear => (Invalid, "the time has passed, or is too near for the timer pool"),
+            Self::TooFar => (Invalid, "the time is too far off for the timer pool"),
+            Self::Running => (Busy, "the timer is already running"),
+            Self::NotRunning => (NotFound, "the timer is not running, or not in this way"),
         }
     }
 }

@@ -17,6 +17,10 @@ pub enum EventType {
     Packet,
     /// A [`Buffer`](crate::Buffer).
     Buffer,
+    /// A [`Timeout`](crate::Timeout).
+    Timeout,
+    /// A [`Vector`](crate::Vector) of other events.
+    Vector,
 }
 
 /// An event of any type, or of one type: what can be sent wherever an event can.
@@ -41,6 +45,28 @@ pub trait Event<P: Platform>: IntoEvent<P> {
     /// The event as a buffer, if it is one.
     fn as_buffer(&mut self) -> Option<&mut P::Buffer>;
 
+    /// The event as a timeout, if it is one.
+    fn as_timeout(&mut self) -> Option<&mut P::Timeout>;
+
+    /// The event as a vector, if it is one.
+    fn as_vector(&mut self) -> Option<&mut P::Vector>;
+
     /// The same burst as one of packets, if it holds nothing else. Nothing is copied.
     fn as_packets(events: &mut Batch<Self>) -> Option<&mut Batch<P::Packet>>;
+}
+
+/// The application's own data beside an event.
+pub trait UserArea: Sealed {
+    /// As many bytes as [`PoolParams::user_area`](field@crate::PoolParams::user_area) asked for.
+    /// They start as zeros, and keep their content while the event is free.
+    fn user_area(&self) -> &[u8];
+
+    /// The same bytes, for writing.
+    fn user_area_mut(&mut self) -> &mut [u8];
+
+    /// A flag that is clear on a new event: for example, to say that the user area is filled in.
+    fn user_flag(&self) -> bool;
+
+    /// Sets or clears the flag.
+    fn set_user_flag(&mut self, flag: bool);
 }

@@ -72,6 +72,12 @@ pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static 
     /// Creates a pool of buffers.
     fn create_buffer_pool(&self, params: &PoolParams) -> Result<P::BufferPool>;
 
+    /// Creates a pool of event vectors.
+    fn create_vector_pool(&self, params: &PoolParams) -> Result<P::VectorPool>;
+
+    /// Creates a pool of timeouts.
+    fn create_timeout_pool(&self, params: &PoolParams) -> Result<P::TimeoutPool>;
+
     /// Opens a port, whose received packets come from `pool`. See [`pktio`](crate::pktio) for names.
     fn open(&self, name: impl AsRef<OsStr>, pool: &P::PacketPool) -> Result<P::Pktio>;
 }

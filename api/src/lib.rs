@@ -22,18 +22,20 @@ pub mod queue;
 pub mod schedule;
 pub mod thread;
 pub mod time;
+pub mod timer;
+pub mod vector;
 
 pub use buffer::Buffer;
 pub use burst::{Batch, Burst};
 pub use error::{Error, ErrorKind, Reason, Refused, Result};
-pub use event::{Event, EventType, IntoEvent};
+pub use event::{Event, EventType, IntoEvent, UserArea};
 pub use instance::{InitParams, Instance};
 pub use mask::{CpuMask, ThreadMask};
 pub use packet::Packet;
 pub use pktio::{
     Input, MacAddr, Output, Pktio, PktioCapability, PktioConfig, PktioInfo, PktioStats,
 };
-pub use pool::{BufferPool, PacketPool, Pool, PoolCapability, PoolInfo, PoolParams};
+pub use pool::{BufferPool, PacketPool, Pool, PoolCapability, PoolId, PoolInfo, PoolParams};
 pub use queue::{
     Consumer, NonBlocking, OpMode, Producer, Queue, QueueCapability, QueueParams, Queues,
 };
@@ -43,11 +45,16 @@ pub use schedule::{
 };
 pub use thread::{Thread, ThreadKind};
 pub use time::Time;
+pub use timer::{
+    Expiry, Period, Timeout, TimeoutPool, Timer, TimerCapability, TimerPool, TimerPoolInfo,
+    TimerPoolParams, Timers,
+};
+pub use vector::{AggregatorCapability, AggregatorParams, Hint, Profile, Vector, VectorPool};
 
 /// An implementation of ODP: the types that stand behind its handles.
 pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
     /// The running platform.
-    type Instance: Instance<Self> + Queues<Self> + Scheduler;
+    type Instance: Instance<Self> + Queues<Self> + Scheduler + Timers<Self>;
     /// A thread's membership of the instance.
     type Thread: Thread<Self> + Schedule<Self>;
     /// An event of any type.
@@ -56,6 +63,18 @@ pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
     type Buffer: Buffer<Self>;
     /// A network frame.
     type Packet: Packet<Self>;
+    /// A table of events that travels as one.
+    type Vector: Vector<Self>;
+    /// The usual event of a timer.
+    type Timeout: Timeout<Self>;
+    /// Where vectors come from.
+    type VectorPool: VectorPool<Self>;
+    /// Where timeouts come from.
+    type TimeoutPool: TimeoutPool<Self>;
+    /// Where timers come from.
+    type TimerPool: TimerPool<Self>;
+    /// What enqueues an event at a given time.
+    type Timer: Timer<Self>;
     /// Where buffers come from.
     type BufferPool: BufferPool<Self>;
     /// Where packets come from.

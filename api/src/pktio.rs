@@ -59,6 +59,7 @@ pub struct PktioConfig {
     pub promiscuous: bool,
     /// Makes each input a queue, plain or scheduled, like this one; `None` for direct input. The
     /// port is polled when its queue is, so input that nobody has time for waits in the port.
+    /// If the queue has aggregators, packets come through the first.
     pub input_queues: Option<QueueParams>,
     /// Makes each output a queue, which any thread may use and which keeps an ordered context's order.
     pub output_queues: bool,

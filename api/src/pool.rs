@@ -16,7 +16,8 @@ pub struct PoolParams {
     pub name: Option<String>,
     /// How many events. A long packet takes one for each of its segments.
     pub count: usize,
-    /// The bytes in a buffer, or in a segment of a packet. The default is 2,048.
+    /// The bytes in a buffer or in a segment of a packet, or the most events in a vector. The
+    /// default is 2,048. A timeout has no size.
     pub size: usize,
     /// The alignment of a buffer's bytes: a power of two. The default, and the least that is
     /// given, is a cache line.
@@ -24,18 +25,21 @@ pub struct PoolParams {
     /// How many free events each thread may keep to itself. By default it is chosen so that the
     /// threads' caches leave at least half of the pool free.
     pub cache: Option<usize>,
+    /// The bytes of each event's [user area](crate::UserArea).
+    pub user_area: usize,
 }
 
 impl PoolParams {
     /// A pool of `count` events.
     pub fn new(count: usize) -> Self {
-        Self { name: None, count, size: 2048, align: 64, cache: None }
+        Self { name: None, count, size: 2048, align: 64, cache: None, user_area: 0 }
     }
 
     setters! {
         name: impl Into<String> => Some(name.into()),
         size: usize,
         align: usize,
+        user_area: usize,
         cache: usize => Some(cache),
     }
 }
@@ -58,7 +62,15 @@ pub struct PoolCapability {
     pub max_segment_size: usize,
     /// The longest packet.
     pub max_packet_len: usize,
+    /// The most events in a vector.
+    pub max_vector_size: usize,
+    /// The largest user area.
+    pub max_user_area: usize,
 }
+
+/// Names a pool in parameters, without keeping it alive. No other pool of the process has or had it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PoolId(#[doc(hidden)] pub u64);
 
 /// What a pool is.
 #[derive(Clone, Debug)]
@@ -81,6 +93,9 @@ impl PoolInfo {
 pub trait Pool<P: Platform>: Sealed + Clone + Debug + PartialEq + Send + Sync + 'static {
     /// Finds a pool of this type by name.
     fn lookup(instance: &P::Instance, name: &str) -> Option<Self>;
+
+    /// What stands for the pool in parameters.
+    fn id(&self) -> PoolId;
 
     /// What the pool is.
     fn info(&self) -> PoolInfo;

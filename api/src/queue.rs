@@ -8,7 +8,10 @@ use std::fmt::Debug;
 use std::hash::Hash;
 
 use crate::implementor::Sealed;
-use crate::{Batch, IntoEvent, Platform, Reason, Refused, Released, Result, ScheduleParams};
+use crate::{
+    AggregatorCapability, AggregatorParams, Batch, Hint, IntoEvent, Platform, Reason, Refused,
+    Released, Result, ScheduleParams,
+};
 
 /// Who may use one end of a queue.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -44,7 +47,7 @@ pub struct QueueParams {
     /// A name of up to 31 bytes, for lookup and messages. Names may repeat.
     pub name: Option<String>,
     /// How many events it takes; 0 for the default. It holds more only for a while, when events
-    /// arrive that it accepted from ordered contexts before their turn.
+    /// arrive that it accepted from ordered contexts before their turn, or into an aggregator.
     pub size: usize,
     /// How it is scheduled; `None` for a plain queue.
     pub schedule: Option<ScheduleParams>,
@@ -56,6 +59,8 @@ pub struct QueueParams {
     pub nonblocking: NonBlocking,
     /// Whether it takes events from ordered contexts at once, out of their order.
     pub ignore_order: bool,
+    /// The [aggregators](crate::vector) in front of it. Only a blocking queue can have them.
+    pub aggregators: Vec<AggregatorParams>,
 }
 
 impl QueueParams {
@@ -67,6 +72,13 @@ impl QueueParams {
     /// A scheduled queue. A bare [`SyncKind`](crate::SyncKind) will do for the argument.
     pub fn scheduled(schedule: impl Into<ScheduleParams>) -> Self {
         Self { schedule: Some(schedule.into()), ..Self::default() }
+    }
+
+    /// Adds an aggregator.
+    #[must_use]
+    pub fn aggregator(mut self, aggregator: AggregatorParams) -> Self {
+        self.aggregators.push(aggregator);
+        self
     }
 
     setters! {
@@ -89,6 +101,8 @@ pub struct QueueCapability {
     pub max_size: usize,
     /// The size that 0 stands for, unless the scheduler is configured with another.
     pub default_size: usize,
+    /// The limits on aggregators, of plain and scheduled queues alike.
+    pub aggregators: AggregatorCapability,
 }
 
 /// A queue's handle. Its `Debug` form describes the queue.
@@ -103,6 +117,16 @@ pub trait Queue<P: Platform>: Sealed + Copy + Debug + Eq + Hash + Send + Sync + 
     /// Adds all the burst's events. On failure those that were refused stay in the burst.
     fn enqueue_burst<E: IntoEvent<P>>(self, from: &mut Batch<E>) -> Result<(), Reason>;
 
+    /// Adds an event with a hint to an aggregator. Any other queue ignores the hint.
+    fn enqueue_hinted<E: IntoEvent<P>>(self, event: E, hint: Hint) -> Result<(), Refused<E>>;
+
+    /// The handle of one of the queue's aggregators. It takes events as the queue does, and lives as
+    /// long; it cannot be dequeued from, destroyed or given a context.
+    fn aggregator(self, index: usize) -> Result<Self>;
+
+    /// If this is an aggregator's handle: its queue, and its index there.
+    fn aggregator_of(self) -> Option<(Self, usize)>;
+
     /// Adds an event that was [released](crate::Context::release_event) from its context, at once.
     fn enqueue_released<E: IntoEvent<P>>(
         self,
@@ -116,8 +140,8 @@ pub trait Queue<P: Platform>: Sealed + Copy + Debug + Eq + Hash + Send + Sync + 
     fn dequeue_burst(self, into: &mut Batch<P::Event>) -> Result<usize, Reason>;
 
     /// Like [`dequeue_burst`](Self::dequeue_burst), but for scheduled and disabled queues too, to
-    /// empty one before it is destroyed. It gives no context and polls no port, and it fails with
-    /// [`Reason::Held`] while a thread holds the queue's atomic context.
+    /// empty one before it is destroyed. Part-filled vectors come too. It gives no context and
+    /// polls no port, and it fails with [`Reason::Held`] while a thread holds the atomic context.
     fn drain(self, into: &mut Batch<P::Event>) -> Result<usize, Reason>;
 
     /// Takes the sending end of a queue whose enqueue mode is [`OpMode::Single`].
@@ -126,7 +150,7 @@ pub trait Queue<P: Platform>: Sealed + Copy + Debug + Eq + Hash + Send + Sync + 
     /// Takes the receiving end of a queue whose dequeue mode is [`OpMode::Single`].
     fn consumer(self) -> Result<P::Consumer>;
 
-    /// How many events wait in the queue.
+    /// How many events wait in the queue, or in an aggregator's part-filled vector.
     fn len(self) -> Result<usize, Reason>;
 
     /// Whether no event waits in the queue.
@@ -134,7 +158,7 @@ pub trait Queue<P: Platform>: Sealed + Copy + Debug + Eq + Hash + Send + Sync + 
         self.len().map(|len| len == 0)
     }
 
-    /// The queue's parameters, with the values in force.
+    /// The queue's parameters, with the values in force. An aggregator gives its queue's.
     fn info(self) -> Result<QueueParams>;
 
     /// A number for logs, which no other queue of this process has or had.
@@ -169,6 +193,9 @@ pub trait Queue<P: Platform>: Sealed + Copy + Debug + Eq + Hash + Send + Sync + 
 pub trait Producer<P: Platform>: Sealed + Debug + Send + 'static {
     /// As [`Queue::enqueue`].
     fn enqueue<E: IntoEvent<P>>(&mut self, event: E) -> Result<(), Refused<E>>;
+
+    /// As [`Queue::enqueue_hinted`].
+    fn enqueue_hinted<E: IntoEvent<P>>(&mut self, event: E, hint: Hint) -> Result<(), Refused<E>>;
 
     /// As [`Queue::enqueue_burst`].
     fn enqueue_burst<E: IntoEvent<P>>(&mut self, from: &mut Batch<E>) -> Result<(), Reason>;

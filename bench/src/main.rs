@@ -69,6 +69,19 @@ fn run(args: Args) -> Result<()> {
         let (seconds, mib) = programs.footprint()?;
         println!("\nl2fwd starts and ends in {seconds:.2} s, and peaks at {mib:.0} MiB resident.");
     }
+    for (what, prefix) in [("Timers", ""), ("Aggregator timeouts", "aggregator_")] {
+        if "lateness".contains(&args.only) {
+            let late = |percent| {
+                let field = format!("{prefix}p{percent}_ns");
+                let samples = (0..args.runs).map(|_| programs.example("timer_perf", "", &field));
+                samples.collect::<Result<_>>().map(|samples| summarise(samples).0 / 1e3)
+            };
+            let (median, tail) = (late(50)?, late(99)?);
+            println!(
+                "{what} are {median:.2} µs late at the median, and {tail:.2} µs at the 99th percentile."
+            );
+        }
+    }
     if "idle mode".contains(&args.only) {
         println!("A worker in idle mode takes {:.1}% of a CPU.", programs.idle_load()?);
     }

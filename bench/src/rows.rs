@@ -25,11 +25,22 @@ fn rate<'a>(
     Row { name: name.into(), unit: "M/s", ours, theirs, target: least..=f64::INFINITY }
 }
 
+/// A row whose sides are times, of which the first may be at most `most` times the second.
+fn cost<'a>(
+    name: impl Into<String>,
+    most: f64,
+    ours: impl Fn() -> Result<f64> + 'a,
+    theirs: impl Fn() -> Result<f64> + 'a,
+) -> Row<'a> {
+    Row { unit: "ns", target: 0.0..=most, ..rate(name, 0.0, ours, theirs) }
+}
+
 const KINDS: [&str; 3] = ["parallel", "atomic", "ordered"];
 
 pub fn all(run: &Programs) -> Vec<Row<'_>> {
     let mut rows = forwarding(run);
     rows.extend(scheduler(run));
+    rows.extend(vectors_and_timers(run));
     rows
 }
 
@@ -45,6 +56,7 @@ fn forwarding(run: &Programs) -> Vec<Row<'_>> {
     for (kind, args) in KINDS.into_iter().zip(["-m 1", "-m 2", "-m 3 -o 1"]) {
         rows.push(rate(format!("l2fwd {kind} / direct"), 0.9, ours(args), ours("")));
     }
+    rows.push(rate("l2fwd vectors / direct", 0.9, ours("-m 2 -u"), ours("")));
     rows.push(rate("l2fwd ordered, 2 workers / 1", 1.7, ours("-m 3 -o 1 -c 2"), ours("-m 3 -o 1")));
     rows
 }
@@ -68,4 +80,23 @@ fn scheduler(run: &Programs) -> Vec<Row<'_>> {
         }
     }
     rows
+}
+
+fn vectors_and_timers(run: &Programs) -> Vec<Row<'_>> {
+    let stages = |args| move || run.events("vector_perf", args);
+    let timers = |args| move || run.example("timer_perf", args, "cancel_and_start_ns");
+    vec![
+        rate(
+            "three stages, vectors of 32 / single events",
+            5.0,
+            stages("-s 200000000"),
+            stages("-x 0 -s 20000000"),
+        ),
+        cost(
+            "timer cancel and start, among 1,000,000 / 1,000",
+            1.2,
+            timers("-n 1000000"),
+            timers("-n 1000"),
+        ),
+    ]
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
 use clap::{ArgAction, Parser, ValueEnum};
 use odp::Result;
-use odp::api::{MacAddr, SyncKind};
+use odp::api::{MacAddr, PoolParams, SyncKind};
 
 use crate::common::{invalid, seconds};
 use crate::forward::MAX_BURST;
@@ -43,6 +43,40 @@ pub struct Args {
     /// The priority of each port's scheduled inputs [default: the middle one]
     #[arg(short = 'I', long, value_name = "PRIORITIES", value_delimiter = ',')]
     prio: Vec<usize>,
+
+    /// Take packets in as event vectors, through an aggregator on each input queue
+    #[arg(short = 'u', long = "vector_mode")]
+    pub vectors: bool,
+
+    /// The most packets in a vector; 0 for 32
+    #[arg(
+        short = 'x',
+        long = "vec_size",
+        value_name = "N",
+        default_value_t = 0,
+        requires = "vectors"
+    )]
+    vec_size: usize,
+
+    /// The longest wait for a vector to fill; 0 for a millisecond
+    #[arg(
+        short = 'z',
+        long = "vec_tmo_ns",
+        value_name = "NS",
+        default_value_t = 0,
+        requires = "vectors"
+    )]
+    vec_tmo_ns: u64,
+
+    /// Vectors in their pool; 0 for enough to hold every packet
+    #[arg(
+        short = 'w',
+        long = "num_vec",
+        value_name = "N",
+        default_value_t = 0,
+        requires = "vectors"
+    )]
+    num_vec: usize,
 
     /// Where each port's packets go: a name from -i for each port
     #[arg(short = 'O', long = "output_map", value_name = "PORTS")]
@@ -152,6 +186,19 @@ impl Args {
         if self.num_pkt == 0 { 16 * 1024 } else { self.num_pkt }
     }
 
+    /// The vectors' pool: how many, and of what size.
+    pub fn vector_pool(&self) -> PoolParams {
+        let size = if self.vec_size == 0 { 32 } else { self.vec_size };
+        let count = if self.num_vec == 0 { self.packets().div_ceil(size) } else { self.num_vec };
+        PoolParams::new(count).size(size).name("vectors")
+    }
+
+    /// Zero without vectors.
+    pub fn vector_timeout(&self) -> Duration {
+        let nanos = if self.vec_tmo_ns == 0 { 1_000_000 } else { self.vec_tmo_ns };
+        Duration::from_nanos(if self.vectors { nanos } else { 0 })
+    }
+
     pub fn ports(&self) -> Result<Vec<PortArgs>> {
         let (names, map) = (split(&self.interface), self.output_map.as_deref().map(split));
         let count = names.len();
@@ -161,6 +208,9 @@ impl Args {
         if self.mode.sync().is_none() && (self.rx_queues, self.groups, self.prio.len()) != (0, 0, 0)
         {
             return Err(invalid("-q, -g and -I are for the scheduler: give -m 1, 2 or 3 as well"));
+        }
+        if self.vectors && self.mode == Mode::Direct {
+            return Err(invalid("-u needs input queues: give -m 1, 2, 3 or 4 as well"));
         }
         if !self.dst_addr.is_empty() && !self.dst_change {
             return Err(invalid("-r gives destination addresses, but -d 0 says not to write them"));

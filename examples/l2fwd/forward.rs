@@ -78,8 +78,24 @@ impl<P: Platform> Forwarder<'_, P> {
 
     #[inline]
     fn carry(&mut self, route: usize, events: &mut Batch<P::Event>) {
-        let packets = P::Event::as_packets(events).expect("a port gives packets");
-        self.routes[route].carry(packets, &mut self.outputs);
+        let (route, outputs) = (&mut self.routes[route], &mut self.outputs);
+        if let Some(packets) = P::Event::as_packets(events) {
+            return route.carry(packets, outputs);
+        }
+        // A vector's table is the burst that the port filled. With no vector to be had, packets come singly.
+        for event in events.drain() {
+            let mut carry = |events: &mut Batch<P::Event>| {
+                route.carry(P::Event::as_packets(events).expect("a port gives packets"), outputs);
+            };
+            match P::Vector::try_from(event) {
+                Ok(mut vector) => carry(&mut vector),
+                Err(packet) => {
+                    let mut single = Burst::<_, 1>::new();
+                    single.fill_from([packet]);
+                    carry(&mut single);
+                }
+            }
+        }
     }
 }
 

@@ -15,6 +15,7 @@ pub struct Wiring<'a> {
     wanted: &'a [PortArgs],
     pub ports: Vec<Pktio>,
     lanes: Vec<Lane>,
+    vectors: Option<VectorPool>,
     /// Each created group with each of its workers.
     members: Vec<(Group, usize)>,
 }
@@ -50,7 +51,9 @@ impl<'a> Wiring<'a> {
         if groups.is_empty() {
             groups.push(if args.groups == 0 { Group::ALL } else { Group::WORKER });
         }
-        let mut wiring = Self { odp, args, wanted, ports, lanes: Vec::new(), members };
+        let vectors =
+            args.vectors.then(|| odp.create_vector_pool(&args.vector_pool())).transpose()?;
+        let mut wiring = Self { odp, args, wanted, ports, lanes: Vec::new(), vectors, members };
         for port in 0..wanted.len() {
             wiring.configure(port, groups[port % groups.len()], workers)?;
         }
@@ -70,6 +73,10 @@ impl<'a> Wiring<'a> {
         } else if args.mode == Mode::Plain {
             config = config.input_queues(QueueParams::plain());
         }
+        if let (Some(pool), Some(queue)) = (&self.vectors, &mut config.input_queues) {
+            let aggregator = AggregatorParams::new(pool, args.vector_pool().size);
+            queue.aggregators.push(aggregator.timeout(args.vector_timeout()));
+        }
         config = config.output_queues(args.out_mode == OutMode::Queue);
         self.ports[port].configure(&config.clone().promiscuous(args.promiscuous))?;
 
@@ -82,8 +89,12 @@ impl<'a> Wiring<'a> {
         Ok(())
     }
 
+    /// Whether no more input can come: not from a port, nor from a part-filled vector.
     pub fn input_ended(&self) -> bool {
+        let is_collecting =
+            |queue: &Queue| queue.aggregator(0).is_ok_and(|first| first.len() != Ok(0));
         self.ports.iter().all(Pktio::input_ended)
+            && !self.ports.iter().flat_map(Pktio::input_queues).any(is_collecting)
     }
 
     fn route<'r>(&self, lane: &Lane, worker: usize, report: &'r Report) -> Route<'r, Dpdk> {

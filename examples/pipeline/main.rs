@@ -16,7 +16,7 @@ use odp::Result;
 use odp::prelude::*;
 
 use crate::common::{count, print, seconds};
-use crate::flows::{Key, Table};
+use crate::flows::{Ageing, Key, Table};
 
 /// How long a worker waits for events before it looks whether to stop.
 const LULL: Duration = Duration::from_millis(10);
@@ -43,6 +43,12 @@ struct Args {
     /// Seconds to run; 0 for no limit
     #[arg(short, long, value_name = "SECONDS", default_value = "0", value_parser = seconds)]
     time: Duration,
+    /// Seconds with no packet after which a flow is forgotten
+    #[arg(short, long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
+    age: Duration,
+    /// The most flows at once
+    #[arg(short, long, value_name = "N", default_value_t = 65_536)]
+    flows: usize,
     /// Let idle workers sleep
     #[arg(long)]
     idle: bool,
@@ -73,7 +79,8 @@ fn run(args: &Args) -> Result<()> {
     let stage =
         QueueParams::scheduled(ScheduleParams::new(SyncKind::Atomic).priority(1)).size(8192);
     let tables = odp.create_queues(std::iter::repeat_n(&stage, args.tables))?;
-    tables.iter().try_for_each(|queue| queue.set_context(Table::default()))?;
+    let ageing = Ageing::new(&odp, args.age, args.flows)?;
+    tables.iter().try_for_each(|&queue| queue.set_context(Table::new(queue, ageing.clone())))?;
     to.start()?;
     from.start()?;
     print(format_args!("running on CPUs {cpus}"));
@@ -87,22 +94,23 @@ fn run(args: &Args) -> Result<()> {
     let seconds = (Dpdk::now() - start).as_secs_f64();
 
     let stopped = from.stop().and(to.stop());
-    let (mut flows, mut bytes, mut unsent) = (0, 0, to.stats().out_discards);
+    let [mut flows, mut aged, mut untracked, mut bytes] = [0; 4];
     for queue in &tables {
         queue.with_context(|table: &Table| {
-            flows += table.flows.len();
-            bytes += table.flows.values().map(|flow| flow.bytes).sum::<u64>();
+            (flows, aged) = (flows + table.begun, aged + table.aged);
+            (untracked, bytes) = (untracked + table.untracked, bytes + table.bytes);
         })?;
     }
     let [rx, tx] = [&pipeline.rx, &pipeline.tx].map(|counter| counter.load(SeqCst));
-    unsent = unsent.min(tx);
+    let unsent = to.stats().out_discards.min(tx);
     let (tx, dropped) = (tx - unsent, rx - tx + unsent);
     print(format_args!(
-        "rx {rx}, tx {tx}, dropped {dropped} in {seconds:.3} s; {flows} flows of {bytes} bytes"
+        "rx {rx}, tx {tx}, dropped {dropped} in {seconds:.3} s; {bytes} bytes; {flows} flows, {aged} aged out, \
+         {untracked} packets untracked"
     ));
     if args.json {
         print(format_args!(
-            r#"{{"rx":{rx},"tx":{tx},"dropped":{dropped},"seconds":{seconds},"flows":{flows},"bytes":{bytes}}}"#
+            r#"{{"rx":{rx},"tx":{tx},"dropped":{dropped},"seconds":{seconds},"flows":{flows},"aged":{aged},"untracked":{untracked},"bytes":{bytes}}}"#
         ));
     }
     stopped
@@ -125,16 +133,22 @@ impl Pipeline<'_> {
             let Some(mut context) = thread.schedule_burst(Wait::For(LULL), &mut events) else {
                 continue;
             };
-            let count = events.len() as u64;
-            let packets = events.drain().flat_map(Packet::try_from);
             if let Some(table) = context.get_mut::<Table>() {
-                let counted = packets.inspect(|packet| table.count::<Dpdk>(packet));
-                let sent = counted.map(|packet| self.pass(packet, self.output)).sum();
+                let (now, mut sent) = (Dpdk::now(), 0);
+                for event in events.drain() {
+                    match Packet::try_from(event) {
+                        Ok(packet) => {
+                            table.count(&packet, now);
+                            sent += self.pass(packet, self.output);
+                        }
+                        Err(other) => table.time_out(other.try_into().expect("a timeout")),
+                    }
+                }
                 self.tx.fetch_add(sent, SeqCst);
             } else {
-                self.rx.fetch_add(count, SeqCst);
-                for packet in packets {
-                    let table = Key::of::<Dpdk>(&packet).table(self.tables.len());
+                self.rx.fetch_add(events.len() as u64, SeqCst);
+                for packet in events.drain().flat_map(Packet::try_from) {
+                    let table = Key::of(&packet).table(self.tables.len());
                     self.pass(packet, self.tables[table]);
                 }
             }

@@ -10,6 +10,7 @@ mod instance;
 mod scheduler;
 
 mod pktio;
+mod timer;
 
 mod queue;
 
@@ -21,11 +22,14 @@ mod parts;
 
 mod rte;
 
-pub use event::{Buffer, BufferPool, Event, Packet, PacketPool};
+pub use event::{
+    Buffer, BufferPool, Event, Packet, PacketPool, Timeout, TimeoutPool, Vector, VectorPool,
+};
 pub use instance::{Instance, Thread};
 pub use pktio::{Input, Output, Pktio};
 pub use queue::{Consumer, Producer, Queue};
 pub use scheduler::{Context, OrderLock};
+pub use timer::{Timer, TimerPool};
 
 /// A barrier and locks for threads that have a CPU each: they spin instead of sleeping.
 pub mod sync {
@@ -46,6 +50,12 @@ impl odp_api::Platform for Dpdk {
     type Event = Event;
     type Buffer = Buffer;
     type Packet = Packet;
+    type Vector = Vector;
+    type Timeout = Timeout;
+    type VectorPool = VectorPool;
+    type TimeoutPool = TimeoutPool;
+    type TimerPool = TimerPool;
+    type Timer = Timer;
     type BufferPool = BufferPool;
     type PacketPool = PacketPool;
     type Queue = Queue;

@@ -28,9 +28,18 @@ pub fn fill(queue: Queue, pool: &BufferPool, numbers: impl IntoIterator<Item = i
     }
 }
 
+/// The events, with each vector's in its place.
+pub fn unpacked(events: impl IntoIterator<Item = Event>) -> impl Iterator<Item = Event> {
+    let unpack = |event| {
+        Vector::try_from(event)
+            .map_or_else(|single| vec![single], |vector| vector.into_events().collect())
+    };
+    events.into_iter().flat_map(unpack)
+}
+
 /// Frees the events, and returns their numbers.
 pub fn numbers(events: impl IntoIterator<Item = Event>) -> Vec<i64> {
-    events.into_iter().map(|mut event| number(&mut event)).collect()
+    unpacked(events).map(|mut event| number(&mut event)).collect()
 }
 
 /// All that a queue holds.
@@ -53,9 +62,9 @@ pub fn next(thread: &mut Thread, wait: Wait) -> Option<i64> {
 
 /// Insists until the queue has room.
 #[track_caller]
-pub fn insist(queue: Queue, event: Event) {
+pub fn insist(queue: Queue, event: Event, hint: Hint) {
     let mut event = Some(event);
-    super::eventually(|| match queue.enqueue(event.take()?) {
+    super::eventually(|| match queue.enqueue_hinted(event.take()?, hint) {
         Ok(()) => Some(()),
         Err(Refused { item, reason }) => {
             assert_eq!(reason, Reason::Full);
@@ -75,7 +84,10 @@ pub fn serve(
     let mut events = Burst::<Event>::with_capacity(burst);
     while left.load(SeqCst) != 0 {
         let turn = || match thread.schedule_burst(BRIEFLY, &mut events) {
-            Some(context) => Some((events.len(), handle(&mut events, context)).0),
+            Some(context) => {
+                let size = |event: &mut Event| event.as_vector().map_or(1, |vector| vector.len());
+                Some((events.iter_mut().map(size).sum(), handle(&mut events, context)).0)
+            }
             None => (left.load(SeqCst) == 0).then_some(0),
         };
         left.fetch_sub(super::eventually(turn), SeqCst);

@@ -46,6 +46,17 @@ impl Odp {
         self.create_buffer_pool(&PoolParams::new(count).size(64)).unwrap()
     }
 
+    /// With no caches, so that any thread can have any vector.
+    pub fn vectors(&self, count: usize, size: usize) -> VectorPool {
+        self.create_vector_pool(&PoolParams::new(count).size(size).cache(0)).unwrap()
+    }
+
+    /// A queue with one aggregator, and that aggregator.
+    pub fn aggregated(&self, params: QueueParams, aggregator: AggregatorParams) -> (Queue, Queue) {
+        let queue = self.create_queue(&params.aggregator(aggregator)).unwrap();
+        (queue, queue.aggregator(0).unwrap())
+    }
+
     pub fn plain(&self, size: usize) -> Queue {
         self.create_queue(&QueueParams::plain().size(size)).unwrap()
     }

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-use odp_api::{Batch, EventType, IntoEvent, PoolParams, Reason, Result};
+use odp_api::{EventType, IntoEvent, PoolParams, Result};
 
 use super::BUFFER;
-use super::object::{self, Object};
+use super::object::{self, Object, object_type};
 use super::pool::{self, Handle, Shape, pool_type};
 use crate::Dpdk;
 
@@ -14,7 +14,11 @@ use crate::Dpdk;
 #[repr(transparent)]
 pub struct Buffer(Object<BUFFER>);
 
-impl odp_api::Buffer<Dpdk> for Buffer {}
+impl odp_api::Buffer<Dpdk> for Buffer {
+    fn pool(&self) -> BufferPool {
+        BufferPool(self.0.pool())
+    }
+}
 
 impl Deref for Buffer {
     type Target = [u8];
@@ -46,19 +50,8 @@ pool_type! {
 impl BufferPool {
     pub(crate) fn create(params: &PoolParams) -> Result<Self> {
         let shape = Shape::new(EventType::Buffer, params, 0..=pool::MAX_BUFFER_SIZE)?;
-        Handle::create(shape, object::create_mempool).map(Self)
+        object::create_pool(shape, shape.size).map(Self)
     }
 }
 
-impl odp_api::BufferPool<Dpdk> for BufferPool {
-    #[inline]
-    fn alloc(&self) -> Result<Buffer, Reason> {
-        pool::one(|burst| self.alloc_burst(burst))
-    }
-
-    #[inline]
-    fn alloc_burst(&self, into: &mut Batch<Buffer>) -> Result<(), Reason> {
-        // SAFETY: `create` made the pool, and a buffer is an object.
-        unsafe { Object::<BUFFER>::alloc(&self.0, into) }
-    }
-}
+object_type!(Buffer, BufferPool, BUFFER);

@@ -5,9 +5,12 @@
 //! so a burst changes type with no work.
 
 mod buffer;
+mod fragment;
 mod object;
 mod packet;
 pub mod pool;
+mod timeout;
+mod vector;
 
 use std::fmt;
 use std::mem::transmute;
@@ -18,6 +21,8 @@ use odp_api::{Batch, EventType, IntoEvent};
 
 pub use buffer::{Buffer, BufferPool};
 pub use packet::{MAX_PACKET_LEN, Packet, PacketPool};
+pub use timeout::{Stamp, Timeout, TimeoutPool};
+pub use vector::{MAX_VECTOR_SIZE, Vector, VectorPool};
 
 use crate::Dpdk;
 use crate::rte::{Mbuf, Word};
@@ -25,6 +30,8 @@ use crate::rte::{Mbuf, Word};
 const TAG_BITS: usize = 0b11;
 const PACKET: usize = 0;
 const BUFFER: usize = 1;
+const TIMEOUT: usize = 2;
+const VECTOR: usize = 3;
 
 /// An event of any type. See [`odp_api::Event`].
 #[repr(transparent)]
@@ -61,6 +68,20 @@ impl Event {
         Self(word)
     }
 
+    #[inline]
+    pub(crate) fn of<E: IntoEvent<Dpdk>>(event: &E) -> &Self {
+        // SAFETY: every type of event is transparent over an event's word.
+        unsafe { &*ptr::from_ref(event).cast() }
+    }
+
+    /// # Safety
+    /// The words are events that the caller owns.
+    #[inline]
+    pub(crate) unsafe fn view(words: &[Word]) -> &[Self] {
+        // SAFETY: an event is transparent over its word.
+        unsafe { &*(ptr::from_ref(words) as *const [Self]) }
+    }
+
     /// The same burst, for a driver to add packets to.
     ///
     /// # Safety
@@ -87,6 +108,12 @@ impl Event {
     }
 
     #[inline]
+    fn downcast<T: Typed>(&self) -> Option<&T> {
+        // SAFETY: the word has `T`'s tag.
+        (self.tag() == T::TAG).then(|| unsafe { &*ptr::from_ref(self).cast() })
+    }
+
+    #[inline]
     fn downcast_mut<T: Typed>(&mut self) -> Option<&mut T> {
         // SAFETY: the word has `T`'s tag, and any `T` written back is an event too.
         (self.tag() == T::TAG).then(|| unsafe { &mut *ptr::from_mut(self).cast() })
@@ -99,7 +126,9 @@ impl Event {
         unsafe {
             match self.tag() {
                 PACKET => look(&*this.cast::<Packet>()),
-                _ => look(&*this.cast::<Buffer>()),
+                BUFFER => look(&*this.cast::<Buffer>()),
+                TIMEOUT => look(&*this.cast::<Timeout>()),
+                _ => look(&*this.cast::<Vector>()),
             }
         }
     }
@@ -118,8 +147,7 @@ macro_rules! typed {
         // SAFETY: as above.
         unsafe impl IntoEvent<Dpdk> for $type {
             fn to_u64(&self) -> u64 {
-                // SAFETY: the type is transparent over the word.
-                unsafe { &*ptr::from_ref(self).cast::<Event>() }.to_u64()
+                Event::of(self).to_u64()
             }
         }
 
@@ -148,6 +176,8 @@ macro_rules! typed {
 
 typed!(Packet, PACKET);
 typed!(Buffer, BUFFER);
+typed!(Timeout, TIMEOUT);
+typed!(Vector, VECTOR);
 
 impl Sealed for Event {}
 
@@ -163,7 +193,9 @@ impl odp_api::Event<Dpdk> for Event {
     fn event_type(&self) -> EventType {
         match self.tag() {
             PACKET => EventType::Packet,
-            _ => EventType::Buffer,
+            BUFFER => EventType::Buffer,
+            TIMEOUT => EventType::Timeout,
+            _ => EventType::Vector,
         }
     }
 
@@ -174,6 +206,16 @@ impl odp_api::Event<Dpdk> for Event {
 
     #[inline]
     fn as_buffer(&mut self) -> Option<&mut Buffer> {
+        self.downcast_mut()
+    }
+
+    #[inline]
+    fn as_timeout(&mut self) -> Option<&mut Timeout> {
+        self.downcast_mut()
+    }
+
+    #[inline]
+    fn as_vector(&mut self) -> Option<&mut Vector> {
         self.downcast_mut()
     }
 
@@ -193,7 +235,9 @@ impl Drop for Event {
         unsafe {
             match self.tag() {
                 PACKET => this.cast::<Packet>().drop_in_place(),
-                _ => this.cast::<Buffer>().drop_in_place(),
+                BUFFER => this.cast::<Buffer>().drop_in_place(),
+                TIMEOUT => this.cast::<Timeout>().drop_in_place(),
+                _ => this.cast::<Vector>().drop_in_place(),
             }
         }
     }

@@ -10,10 +10,14 @@ use crate::rte::Mempool;
 
 const LINE: usize = 64;
 
-/// The first cache line of an object. It is written once, when the pool is made.
+/// The first cache line of an object.
 pub struct Header {
     pool: Mempool,
     bytes: NonNull<[u8]>,
+    user_area: NonNull<[u8]>,
+    pool_slot: u8,
+    /// The only field that changes. It is clear while the object is free.
+    user_flag: bool,
 }
 
 /// Owns an object, by its header's address plus `TAG`.
@@ -25,28 +29,35 @@ unsafe impl<const TAG: usize> Send for Object<TAG> {}
 // SAFETY: `&Object` only reads.
 unsafe impl<const TAG: usize> Sync for Object<TAG> {}
 
-/// Makes a mempool whose objects are a header and then `shape.size` aligned bytes.
-pub fn create_mempool(key: usize, what: &str, shape: &Shape) -> Result<Mempool> {
+/// Makes a pool whose objects are a header, then `size` aligned and zeroed bytes, then the user area.
+pub fn create_pool(shape: Shape, size: u32) -> Result<Handle> {
     const { assert!(size_of::<Header>() <= LINE && TAG_BITS < LINE) };
-    // The header's line, and at most `align - LINE` of padding.
-    let pool = Mempool::of_objects(key, what, shape.count, shape.cache, shape.align + shape.size)?;
-    // SAFETY: the pool is new, and each object has room for the header, padding and bytes.
-    unsafe {
-        pool.for_each(|object| {
-            let start = object.add(LINE);
-            let start = start.add(start.align_offset(shape.align as usize));
-            let bytes = NonNull::slice_from_raw_parts(start, shape.size as usize);
-            object.cast().write(Header { pool, bytes });
-        });
-    }
-    Ok(pool)
+    let padded = size.next_multiple_of(16);
+    Handle::create(shape, |slot, what, shape| {
+        // The header's line, and at most `align - LINE` of padding.
+        let whole = shape.align + padded + shape.user_area;
+        let pool = Mempool::of_objects(slot, what, shape.count, shape.cache, whole)?;
+        let part = |start, len: u32| NonNull::slice_from_raw_parts(start, len as usize);
+        // SAFETY: the pool is new, and each object has room for all its parts.
+        unsafe {
+            pool.for_each(|object| {
+                let start = object.add(LINE);
+                let start = start.add(start.align_offset(shape.align as usize));
+                let (bytes, user_area) =
+                    (part(start, size), part(start.add(padded as usize), shape.user_area));
+                let pool_slot = slot as u8;
+                object.cast().write(Header { pool, bytes, user_area, pool_slot, user_flag: false });
+            });
+        }
+        Ok(pool)
+    })
 }
 
 impl<const TAG: usize> Object<TAG> {
     /// Fills the burst with objects, as far as the pool has them.
     ///
     /// # Safety
-    /// The pool was made by [`create_mempool`], and `T` is transparent over `Self`.
+    /// The pool was made by [`create_pool`], and `T` is transparent over `Self`.
     #[inline]
     pub unsafe fn alloc<T>(pool: &Handle, into: &mut Batch<T>) -> Result<(), Reason> {
         pool.fill(into, |into, count| {
@@ -66,7 +77,7 @@ impl<const TAG: usize> Object<TAG> {
 
     #[inline]
     fn header(&self) -> &Header {
-        // SAFETY: the word is the header's address plus the tag, and the header never changes.
+        // SAFETY: the word is the header's address plus the tag, and the object is borrowed.
         unsafe { self.0.sub(TAG).cast().as_ref() }
     }
 
@@ -81,13 +92,94 @@ impl<const TAG: usize> Object<TAG> {
         // SAFETY: as in `bytes`, and the object is borrowed mutably.
         unsafe { &mut *self.header().bytes.as_ptr() }
     }
+
+    /// The bytes, for a type that keeps a structure in them.
+    #[inline]
+    pub fn raw(&self) -> NonNull<[u8]> {
+        self.header().bytes
+    }
+
+    pub fn pool(&self) -> Handle {
+        Handle::of_event(self.header().pool_slot.into())
+    }
+
+    #[inline]
+    pub fn user_area(&self) -> &[u8] {
+        // SAFETY: as in `bytes`.
+        unsafe { self.header().user_area.as_ref() }
+    }
+
+    #[inline]
+    pub fn user_area_mut(&mut self) -> &mut [u8] {
+        // SAFETY: as in `bytes_mut`.
+        unsafe { &mut *self.header().user_area.as_ptr() }
+    }
+
+    #[inline]
+    pub fn user_flag(&self) -> bool {
+        self.header().user_flag
+    }
+
+    #[inline]
+    pub fn set_user_flag(&mut self, flag: bool) {
+        // Only a change writes, so that the line can stay in every core's cache.
+        if self.user_flag() != flag {
+            // SAFETY: as in `header`, and the object is borrowed mutably.
+            unsafe { self.0.sub(TAG).cast::<Header>().as_mut() }.user_flag = flag;
+        }
+    }
 }
 
 impl<const TAG: usize> Drop for Object<TAG> {
     #[inline]
     fn drop(&mut self) {
+        self.set_user_flag(false);
         let pool = self.header().pool;
         // SAFETY: the object is ours, and came from that pool.
         unsafe { pool.put(self.0.sub(TAG)) }
     }
 }
+
+/// Gives an event type that wraps an [`Object`] its user area, and its pool type the allocation.
+macro_rules! object_type {
+    ($event:ident, $pool:ident, $tag:ident) => {
+        impl odp_api::UserArea for $event {
+            #[inline]
+            fn user_area(&self) -> &[u8] {
+                self.0.user_area()
+            }
+
+            #[inline]
+            fn user_area_mut(&mut self) -> &mut [u8] {
+                self.0.user_area_mut()
+            }
+
+            #[inline]
+            fn user_flag(&self) -> bool {
+                self.0.user_flag()
+            }
+
+            #[inline]
+            fn set_user_flag(&mut self, flag: bool) {
+                self.0.set_user_flag(flag)
+            }
+        }
+
+        impl odp_api::$pool<Dpdk> for $pool {
+            #[inline]
+            fn alloc(&self) -> Result<$event, odp_api::Reason> {
+                super::pool::one(|burst| self.alloc_burst(burst))
+            }
+
+            #[inline]
+            fn alloc_burst(
+                &self,
+                into: &mut odp_api::Batch<$event>,
+            ) -> Result<(), odp_api::Reason> {
+                // SAFETY: `create_pool` made the pool for this type, which is an object.
+                unsafe { Object::<$tag>::alloc(&self.0, into) }
+            }
+        }
+    };
+}
+pub(super) use object_type;

@@ -95,6 +95,7 @@ pool_type! {
 impl PacketPool {
     pub(crate) fn create(params: &PoolParams) -> Result<Self> {
         let shape = Shape::new(EventType::Packet, params, pool::SEGMENT_SIZES)?;
+        ensure!(params.user_area == 0, Unsupported, "packets have no user area");
         let create = |key, what: &str, shape: &Shape| {
             Mempool::of_mbufs(key, what, shape.count, shape.cache, shape.size as u16)
         };

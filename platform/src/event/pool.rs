@@ -6,9 +6,10 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use odp_api::{
-    Batch, Burst, Error, EventType, PoolCapability, PoolInfo, PoolParams, Reason, Result,
+    Batch, Burst, Error, EventType, PoolCapability, PoolId, PoolInfo, PoolParams, Reason, Result,
 };
 
 use crate::memory::{Name, Table};
@@ -18,9 +19,12 @@ use crate::rte::{self, Mempool, Shared};
 const MAX_POOLS: usize = 64;
 const MAX_COUNT: usize = 1 << 30;
 const MAX_ALIGN: usize = 4096;
+const MAX_USER_AREA: usize = 4096;
 pub const MAX_BUFFER_SIZE: usize = 16 << 20;
 pub const SEGMENT_SIZES: RangeInclusive<usize> = 256..=(u16::MAX - rte::HEADROOM) as usize & !63;
 
+/// Counts the pools that there have been.
+static SERIAL: Table<AtomicU64> = Table::new();
 static POOLS: Table<SpinLock<[Option<Entry>; MAX_POOLS]>> = Table::new();
 
 struct Entry {
@@ -34,15 +38,24 @@ struct Entry {
     committed: usize,
 }
 
+impl Entry {
+    fn share(&mut self, slot: usize) -> Handle {
+        self.handles += 1;
+        Handle { mempool: self.mempool, shape: self.shape, slot }
+    }
+}
+
 /// A pool's parameters, checked.
 #[derive(Clone, Copy)]
 pub struct Shape {
+    id: PoolId,
     name: Name,
     event_type: EventType,
     pub count: u32,
     pub size: u32,
     pub align: u32,
     pub cache: u32,
+    pub user_area: u32,
 }
 
 impl Shape {
@@ -53,7 +66,7 @@ impl Shape {
         sizes: RangeInclusive<usize>,
     ) -> Result<Self> {
         let name = Name::new(params.name.as_deref())?;
-        let &PoolParams { count, size, align, .. } = params;
+        let &PoolParams { count, size, align, user_area, .. } = params;
         let (counts, largest) = (1..=MAX_COUNT, *sizes.end());
         ensure!(
             counts.contains(&count),
@@ -70,6 +83,11 @@ impl Shape {
             Invalid,
             "pool {name}: the alignment is {align}, not a power of two up to {MAX_ALIGN}"
         );
+        ensure!(
+            user_area <= MAX_USER_AREA,
+            Invalid,
+            "pool {name}: the user area has {user_area} bytes; the limit is {MAX_USER_AREA}"
+        );
         // DPDK lets a cache grow to one and a half times its size.
         let most = rte::MAX_CACHE.min(count * 2 / 3);
         let threads = std::thread::available_parallelism().map_or(8, |cpus| cpus.get().max(8));
@@ -80,7 +98,9 @@ impl Shape {
             "pool {name}: the cache is {cache}, but with {count} events the limit is {most}"
         );
         let (size, align) = (size.max(*sizes.start()) as u32, align.max(64) as u32);
-        Ok(Self { name, event_type, count: count as u32, size, align, cache: cache as u32 })
+        let [count, cache, user_area] = [count, cache, user_area].map(|number| number as u32);
+        let id = PoolId(SERIAL.fetch_add(1, Ordering::Relaxed));
+        Ok(Self { id, name, event_type, count, size, align, cache, user_area })
     }
 }
 
@@ -111,16 +131,26 @@ impl Handle {
         Ok(Self { mempool, shape, slot })
     }
 
-    pub fn lookup(event_type: EventType, name: &str) -> Option<Self> {
+    /// The running instance's pool of this type whose id and name `pick` picks.
+    pub fn find(
+        event_type: EventType,
+        pick: impl Fn(PoolId, Option<&str>) -> bool,
+    ) -> Option<Self> {
         POOLS.lock().iter_mut().enumerate().find_map(|(slot, entry)| {
             let entry = entry.as_mut().filter(|entry| entry.current && entry.handles != 0)?;
-            (entry.shape.event_type == event_type && entry.shape.name.get() == Some(name)).then(
-                || {
-                    entry.handles += 1;
-                    Self { mempool: entry.mempool, shape: entry.shape, slot }
-                },
-            )
+            let Shape { id, name, .. } = entry.shape;
+            (entry.shape.event_type == event_type && pick(id, name.get()))
+                .then(|| entry.share(slot))
         })
+    }
+
+    /// The pool in `slot`, which has an event out.
+    pub fn of_event(slot: usize) -> Self {
+        POOLS.lock()[slot].as_mut().expect("a pool with an event out is in the table").share(slot)
+    }
+
+    pub fn id(&self) -> PoolId {
+        self.shape.id
     }
 
     fn with_entry<R>(&self, change: impl FnOnce(&mut Entry) -> R) -> R {
@@ -176,10 +206,11 @@ impl Handle {
     }
 
     pub fn info(&self) -> PoolInfo {
-        let Shape { name, event_type, align, cache, .. } = self.shape;
+        let Shape { name, event_type, align, cache, user_area, .. } = self.shape;
         let mut params = PoolParams::new(self.count())
             .size(self.size())
             .align(align as usize)
+            .user_area(user_area as usize)
             .cache(cache as usize);
         params.name = name.get().map(String::from);
         PoolInfo::new(event_type, params)
@@ -196,17 +227,17 @@ impl Handle {
         match self.with_entry(|entry| entry.handles - 1) {
             0 if out == 0 => None,
             0 => Some(error!(Busy, "pool {name} still has {out} events out: free them first")),
-            others => {
-                Some(error!(Busy, "pool {name} has {others} more handles, in clones or ports"))
-            }
+            others => Some(error!(
+                Busy,
+                "pool {name} has {others} more handles, in clones, ports or aggregators"
+            )),
         }
     }
 }
 
 impl Clone for Handle {
     fn clone(&self) -> Self {
-        self.with_entry(|entry| entry.handles += 1);
-        Self { ..*self }
+        self.with_entry(|entry| entry.share(self.slot))
     }
 }
 
@@ -239,6 +270,7 @@ pub fn one<T>(fill: impl FnOnce(&mut Batch<T>) -> Result<(), Reason>) -> Result<
 
 /// Readies the table for a new instance.
 pub fn prepare() -> Result<()> {
+    SERIAL.prepare(|| Shared::new(AtomicU64::new(1), "the pool table"))?;
     POOLS.prepare(|| Shared::new(SpinLock::new([const { None }; MAX_POOLS]), "the pool table"))?;
     POOLS.lock().iter_mut().flatten().for_each(|entry| entry.current = false);
     Ok(())
@@ -288,6 +320,8 @@ pub fn capability() -> PoolCapability {
     capability.max_buffer_align = MAX_ALIGN;
     capability.min_segment_size = *SEGMENT_SIZES.start();
     capability.max_segment_size = *SEGMENT_SIZES.end();
+    capability.max_vector_size = super::MAX_VECTOR_SIZE;
+    capability.max_user_area = MAX_USER_AREA;
     capability.max_packet_len = super::MAX_PACKET_LEN;
     capability
 }
@@ -303,7 +337,11 @@ macro_rules! pool_type {
 
         impl odp_api::Pool<Dpdk> for $pool {
             fn lookup(_: &<Dpdk as odp_api::Platform>::Instance, name: &str) -> Option<Self> {
-                Handle::lookup(EventType::$event, name).map(Self)
+                Handle::find(EventType::$event, |_, own| own == Some(name)).map(Self)
+            }
+
+            fn id(&self) -> odp_api::PoolId {
+                self.0.id()
             }
 
             fn info(&self) -> odp_api::PoolInfo {

@@ -2,19 +2,20 @@
 
 use odp_api::{
     Group, GroupInfo, QueueCapability, QueueParams, Result, ScheduleCapability, ScheduleConfig,
-    ThreadMask,
+    ThreadMask, TimerCapability, TimerPoolParams,
 };
 
 use super::Instance;
 use crate::queue::directory::{self, Owner};
-use crate::queue::{Kind, MAX_QUEUES, Queue};
-use crate::{Dpdk, scheduler};
+use crate::queue::{Kind, MAX_QUEUES, Queue, aggregator};
+use crate::{Dpdk, TimerPool, scheduler, timer};
 
 impl odp_api::Queues<Dpdk> for Instance {
     fn queue_capability(&self) -> QueueCapability {
         let mut capability = QueueCapability::default();
         capability.max_queues = MAX_QUEUES;
         capability.max_size = directory::MAX_SIZE;
+        capability.aggregators = aggregator::capability();
         capability.default_size = directory::DEFAULT_SIZE;
         capability
     }
@@ -76,5 +77,15 @@ impl odp_api::Scheduler for Instance {
 
     fn group_info(&self, group: Group) -> Result<GroupInfo> {
         directory::lock().groups.info(group)
+    }
+}
+
+impl odp_api::Timers<Dpdk> for Instance {
+    fn timer_capability(&self) -> TimerCapability {
+        timer::capability()
+    }
+
+    fn create_timer_pool(&self, params: &TimerPoolParams) -> Result<TimerPool> {
+        TimerPool::create(params)
     }
 }

@@ -20,7 +20,7 @@ pub use thread::Thread;
 use self::start::Running;
 use crate::event::pool;
 use crate::queue::directory;
-use crate::{BufferPool, Dpdk, PacketPool, Pktio, memory, pktio};
+use crate::{BufferPool, Dpdk, PacketPool, Pktio, TimeoutPool, VectorPool, memory, pktio, timer};
 
 /// How many living objects a failed `term` names.
 const LISTED: usize = 20;
@@ -39,7 +39,8 @@ impl odp_api::Instance<Dpdk> for Instance {
 
     fn term(self) -> Result<(), Refused<Self, Error>> {
         let mut alive =
-            [thread::alive(), pktio::alive(), directory::alive(), pool::alive()].concat();
+            [thread::alive(), pktio::alive(), timer::alive(), directory::alive(), pool::alive()]
+                .concat();
         if alive.is_empty() {
             return Ok(());
         }
@@ -95,6 +96,14 @@ impl odp_api::Instance<Dpdk> for Instance {
 
     fn create_buffer_pool(&self, params: &PoolParams) -> Result<BufferPool> {
         BufferPool::create(params)
+    }
+
+    fn create_vector_pool(&self, params: &PoolParams) -> Result<VectorPool> {
+        VectorPool::create(params)
+    }
+
+    fn create_timeout_pool(&self, params: &PoolParams) -> Result<TimeoutPool> {
+        TimeoutPool::create(params)
     }
 
     fn open(&self, name: impl AsRef<OsStr>, pool: &PacketPool) -> Result<Pktio> {

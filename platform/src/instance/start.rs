@@ -9,7 +9,7 @@ use super::options::Options;
 use super::{host, thread};
 use crate::event::pool;
 use crate::rte::eal;
-use crate::{queue, scheduler};
+use crate::{queue, scheduler, timer};
 
 static PROCESS: Mutex<Process> = Mutex::new(Process { eal: None, running: false });
 
@@ -53,6 +53,7 @@ impl Running {
         );
         pool::prepare()?;
         queue::prepare()?;
+        timer::prepare()?;
         scheduler::prepare()?;
         thread::prepare()?;
         process.running = true;

@@ -15,6 +15,7 @@ mod rwlock;
 mod spinlock;
 mod sync;
 mod ticketlock;
+pub mod wheel;
 
 pub use barrier::Barrier;
 pub use gate::{Closed, Gate, Pass};

@@ -1,6 +1,6 @@
 //! The ODP queues of a port whose input or output is not direct.
 
-use odp_api::{OpMode, PktioConfig, QueueParams, Result};
+use odp_api::{EventType, OpMode, PktioConfig, QueueParams, Result};
 
 use crate::queue::directory::{self, Owner};
 use crate::queue::{Kind, Queue};
@@ -27,6 +27,12 @@ impl PortQueues {
                 is_ring && params.dequeue != OpMode::Single,
                 Unsupported,
                 "port '{port}': an input queue is blocking, and has no single consumer; use direct input for that"
+            );
+            let takes = params.aggregators.first().and_then(|first| first.event_type);
+            ensure!(
+                takes.is_none_or(|takes| takes == EventType::Packet),
+                Invalid,
+                "port '{port}': an input queue's first aggregator must take packets"
             );
             let params = params.clone().enqueue(OpMode::Disabled);
             for _ in 0..config.inputs {

@@ -1,9 +1,13 @@
 //! Creating, finding and destroying queues. The directory owns their memory.
 
 use std::ptr::NonNull;
+use std::sync::atomic::Ordering;
 
-use odp_api::{Burst, Error, NonBlocking, OpMode, QueueParams, Reason, Result, ScheduleParams};
+use odp_api::{
+    Burst, Error, Event as _, NonBlocking, OpMode, QueueParams, Reason, Result, ScheduleParams,
+};
 
+use super::aggregator::Aggregators;
 use super::board::{BOARD, Level};
 use super::groups::Groups;
 use super::slot::{Head, Order, Port, Tail};
@@ -29,11 +33,13 @@ pub struct Directory {
 pub(super) struct Entry {
     queue: Queue,
     name: Name,
-    /// The parameters in force. The name is `None`, so that nothing points into a process's heap.
+    /// The parameters in force. They lack the name and the aggregators, so that nothing points into
+    /// a process's heap.
     pub params: QueueParams,
     pub owner: Owner,
-    /// Whether the producer and the consumer are taken.
-    pub ends: [bool; 2],
+    /// The ends that are taken: a bit for the consumer, the producer and each aggregator's producer.
+    pub ends: u16,
+    pub aggregators: Option<Shared<Aggregators>>,
     pub ring: RingMemory,
     _order: Option<Shared<Order>>,
     _lockfree: Option<Shared<lockfree::Store>>,
@@ -70,6 +76,11 @@ fn check(name: Name, params: &QueueParams) -> Result<()> {
         "queue {name}: a scheduled queue cannot be {level:?}; only plain queues can"
     );
     ensure!(
+        params.aggregators.is_empty() || level == NonBlocking::Blocking,
+        Unsupported,
+        "queue {name}: a queue with aggregators cannot be {level:?}"
+    );
+    ensure!(
         level != NonBlocking::WaitFree || [params.enqueue, params.dequeue] == [OpMode::Single; 2],
         Unsupported,
         "queue {name}: a wait-free queue has one producer and one consumer, so both modes must be Single"
@@ -92,7 +103,11 @@ impl Directory {
         let index = index.ok_or_else(|| error!(Exhausted, "all {MAX_QUEUES} queues exist"))?;
 
         let what = format!("queue {name} of {size} events");
-        let memory = RingMemory::new(if kind == Kind::LockFree { 1 } else { 2 * size }, &what)?;
+        let wanted = std::mem::take(&mut params.aggregators);
+        let mut aggregators =
+            (!wanted.is_empty()).then(|| Aggregators::new(name, &wanted)).transpose()?;
+        let places = if kind == Kind::LockFree { 1 } else { 2 * size + wanted.len() };
+        let memory = RingMemory::new(places, &what)?;
         let store =
             (kind == Kind::LockFree).then(|| lockfree::Store::new(size, &what)).transpose()?;
         let new_order = |ScheduleParams { locks, .. }| {
@@ -115,23 +130,31 @@ impl Directory {
             next_ticket: 0,
             readers: 0,
         };
+        let tail = Tail {
+            ring,
+            size: size as u32,
+            reserved: 0,
+            level,
+            asleep,
+            port: Port::None,
+            aggregators: aggregators.as_mut().map(Shared::pointer),
+        };
+        slot.timed.store(wanted.iter().any(|one| !one.timeout.is_zero()), Ordering::Relaxed);
         // SAFETY: the slot is free, and the directory is locked. The entry keeps the memory until
         // `remove` has closed the gates and the mooring.
         unsafe {
-            slot.tail.0.open(
-                queue.key(),
-                Tail { ring, size: size as u32, reserved: 0, level, asleep, port: Port::None },
-            );
+            slot.tail.0.open(queue.key(), tail);
             slot.head.0.open(queue.key(), head);
-            store.iter().for_each(|store| slot.mooring.0.open(queue, store));
+            store.iter().for_each(|store| slot.mooring.open(queue, store));
         }
-        let ends = [false; 2];
+
         self.entries[index] = Some(Entry {
             queue,
             name,
             params,
             owner,
-            ends,
+            ends: 0,
+            aggregators,
             ring: memory,
             _order: order,
             _lockfree: store,
@@ -140,7 +163,8 @@ impl Directory {
     }
 
     pub(super) fn entry(&mut self, queue: Queue) -> Result<&mut Entry> {
-        let entry = self.entries[queue.index()].as_mut().filter(|entry| entry.queue == queue);
+        let entry =
+            self.entries[queue.index()].as_mut().filter(|entry| entry.queue == queue.base());
         entry.ok_or_else(|| Reason::Destroyed.into())
     }
 
@@ -148,6 +172,9 @@ impl Directory {
         let entry = self.entry(queue)?;
         let mut params = entry.params.clone();
         params.name = entry.name.get().map(String::from);
+        if entry.aggregators.is_some() {
+            params.aggregators = queue.tail()?.survey().map(|(params, _)| params).collect();
+        }
         Ok(params)
     }
 
@@ -171,7 +198,7 @@ impl Directory {
         let busy =
             |cause: &str| -> Error { error!(Busy, "queue {name} cannot be destroyed: {cause}") };
         let held = || busy("a thread holds its context");
-        if entry.ends != [false; 2] {
+        if entry.ends != 0 {
             return Err(busy("its producer or consumer is still taken"));
         }
         let (head, tail) = (queue.head().map_err(|_| held())?, queue.tail()?);
@@ -179,8 +206,12 @@ impl Directory {
             return Err(held());
         }
         let events = match queue.kind() {
-            Kind::LockFree => queue.slot().mooring.0.close_if_empty(),
-            _ => tail.len() + tail.reserved as usize,
+            Kind::LockFree => queue.slot().mooring.close_if_empty(),
+            _ => {
+                tail.len()
+                    + tail.reserved as usize
+                    + tail.survey().map(|(_, open)| open).sum::<usize>()
+            }
         };
         if events != 0 {
             return Err(busy(&format!("it is not empty, but holds or awaits {events} events")));
@@ -198,7 +229,19 @@ impl Directory {
     }
 }
 
+pub fn aggregator(queue: Queue, index: usize) -> Result<Queue> {
+    ensure!(queue.aggregator_index().is_none(), Invalid, "an aggregator has no aggregators");
+    let count = queue.tail()?.survey().count();
+    ensure!(index < count, NotFound, "the queue has no aggregator {index}: it has {count}");
+    Ok(queue.via(index))
+}
+
 pub fn destroy(queue: Queue) -> Result<()> {
+    ensure!(
+        queue.aggregator_index().is_none(),
+        Invalid,
+        "an aggregator is destroyed only with its queue"
+    );
     let mut directory = lock();
     let Entry { owner, name, .. } = *directory.entry(queue)?;
     ensure!(
@@ -214,10 +257,13 @@ pub fn destroy(queue: Queue) -> Result<()> {
 /// Frees the events of a queue that cannot have a consumer, and returns how many: one of a port's,
 /// or any once the instance's last end has gone.
 pub fn empty(queue: Queue) -> usize {
+    let (mut events, mut count) = (Burst::<Event>::new(), 0);
     // SAFETY: the queue has no consumer.
-    let take =
-        || unsafe { queue.take(&mut Burst::<Event>::new()) }.ok().filter(|&count| count != 0);
-    std::iter::from_fn(take).sum()
+    while let Ok(1..) = unsafe { queue.take_all(&mut events) } {
+        let size = |mut event: Event| event.as_vector().map_or(1, |vector| vector.len());
+        count += events.drain().map(size).sum::<usize>();
+    }
+    count
 }
 
 /// Destroys the queues that `pick` picks, events and all, as far as no thread uses them.

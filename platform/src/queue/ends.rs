@@ -4,7 +4,7 @@
 use std::fmt;
 
 use odp_api::implementor::Sealed;
-use odp_api::{Batch, IntoEvent, NonBlocking, OpMode, Reason, Refused, Result};
+use odp_api::{Batch, Hint, IntoEvent, NonBlocking, OpMode, Reason, Refused, Result};
 
 use super::enqueue::{Sink, Taken};
 use super::{Kind, Queue, context, directory, take};
@@ -20,10 +20,16 @@ struct End<const SIDE: usize> {
     ring: Ring,
     size: usize,
     wait_free: bool,
+    /// Whether it has its side of the ring to itself.
+    bare: bool,
     _instance: InstanceShare,
 }
 
 impl<const SIDE: usize> End<SIDE> {
+    fn bit(queue: Queue) -> u16 {
+        1 << queue.aggregator_index().map_or(SIDE, |index| 2 + index)
+    }
+
     fn claim(queue: Queue) -> Result<Self> {
         let (instance, mut directory) = (memory::keep_instance()?, directory::lock());
         let entry = directory.entry(queue)?;
@@ -34,14 +40,22 @@ impl<const SIDE: usize> End<SIDE> {
             Invalid,
             "the queue has no {end}: that end's mode is {mode:?}, not Single"
         );
-        ensure!(!entry.ends[SIDE], Busy, "the queue's {end} is already taken");
-        entry.ends[SIDE] = true;
+        ensure!(
+            SIDE == PRODUCER || queue == queue.base(),
+            Invalid,
+            "an aggregator has no consumer"
+        );
+        ensure!(entry.ends & Self::bit(queue) == 0, Busy, "the queue's {end} is already taken");
+        entry.ends |= Self::bit(queue);
+        // A timeout passes a vector on from any thread.
+        let bare = queue.kind() == Kind::Plain && (SIDE == CONSUMER || entry.aggregators.is_none());
         let wait_free = params.nonblocking == NonBlocking::WaitFree;
         Ok(Self {
             queue,
             ring: entry.ring.ring(),
             size: params.size,
             wait_free,
+            bare,
             _instance: instance,
         })
     }
@@ -50,7 +64,7 @@ impl<const SIDE: usize> End<SIDE> {
 impl<const SIDE: usize> Drop for End<SIDE> {
     fn drop(&mut self) {
         if let Ok(entry) = directory::lock().entry(self.queue) {
-            entry.ends[SIDE] = false;
+            entry.ends &= !Self::bit(self.queue);
         }
     }
 }
@@ -68,26 +82,42 @@ impl Producer {
 }
 
 impl Consumer {
+    #[inline]
+    pub(crate) fn queue(&self) -> Queue {
+        self.0.queue
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self, into: &mut Batch<Event>) -> usize {
+        // SAFETY: we are the queue's only consumer, and keep it alive.
+        unsafe {
+            match self.0.bare {
+                true => take::pop(self.0.ring, into).0,
+                false => self.0.queue.take(into).unwrap_or(0),
+            }
+        }
+    }
+
     pub(crate) fn claim(queue: Queue) -> Result<Self> {
         End::claim(queue).map(Self)
     }
 }
 
 // SAFETY: it takes over what it pushes, and `put` keeps the promise.
-unsafe impl Sink for &mut Producer {
+unsafe impl Sink for (&mut Producer, Hint) {
     #[inline]
     unsafe fn accept(self, events: &mut [Word]) -> Taken {
-        let End { queue, ring, size, wait_free, .. } = self.0;
+        let (&mut Producer(End { queue, ring, size, wait_free, bare, .. }), hint) = self;
         if context::is_waiting() && queue.keeps_order() && !context::has_turn() {
             if wait_free {
                 return (0, Reason::OutOfTurn);
             }
             context::wait_for_turn();
         }
-        // SAFETY: we are the queue's only producer, and keep it alive.
+        // SAFETY: we keep the queue alive, and either are its only producer or all pass the gate.
         unsafe {
-            if queue.kind() != Kind::Plain {
-                return queue.put(events);
+            if !bare {
+                return queue.with_hint(hint).put(events);
             }
             let count = events.len().min(size - ring.len());
             ring.push(&events[..count]);
@@ -101,26 +131,21 @@ impl Sealed for Producer {}
 impl odp_api::Producer<Dpdk> for Producer {
     #[inline]
     fn enqueue<E: IntoEvent<Dpdk>>(&mut self, event: E) -> Result<(), Refused<E>> {
-        self.offer(event)
+        self.enqueue_hinted(event, Hint::default())
+    }
+
+    #[inline]
+    fn enqueue_hinted<E: IntoEvent<Dpdk>>(
+        &mut self,
+        event: E,
+        hint: Hint,
+    ) -> Result<(), Refused<E>> {
+        (self, hint).offer(event)
     }
 
     #[inline]
     fn enqueue_burst<E: IntoEvent<Dpdk>>(&mut self, from: &mut Batch<E>) -> Result<(), Reason> {
-        self.offer_burst(from)
-    }
-}
-
-impl Sealed for Consumer {}
-
-impl odp_api::Consumer<Dpdk> for Consumer {
-    #[inline]
-    fn dequeue_burst(&mut self, into: &mut Batch<Event>) -> usize {
-        match self.0.queue.kind() {
-            // SAFETY: we are the queue's only consumer, and keep it alive.
-            Kind::Plain => unsafe { take::pop(self.0.ring, into) }.0,
-            // SAFETY: as above.
-            _ => unsafe { self.0.queue.take(into) }.unwrap_or(0),
-        }
+        (self, Hint::default()).offer_burst(from)
     }
 }
 

@@ -4,12 +4,14 @@
 //! caller then forgets those.
 
 use std::mem::ManuallyDrop;
+use std::sync::atomic::Ordering;
 
 use odp_api::{Batch, IntoEvent, Reason, Refused};
 
 use super::board::BOARD;
 use super::slot::{Port, Tail};
 use super::{Kind, Queue, context, nic};
+use crate::parts::Pass;
 use crate::rte::Word;
 use crate::{Dpdk, Event};
 
@@ -72,16 +74,21 @@ unsafe impl<const IN_ORDER: bool> Sink for Public<IN_ORDER> {
     }
 }
 
-impl Tail {
-    /// # Safety
-    /// The ring has room, and the caller gives the events up. `index` is this queue's.
+impl Pass<'_, Tail> {
     #[inline]
-    unsafe fn push(&mut self, index: usize, events: &[Word]) {
+    pub(super) fn queue(&self) -> Queue {
+        Queue::from_key(self.key())
+    }
+
+    /// # Safety
+    /// The ring has room, and the caller gives the events up.
+    #[inline]
+    pub(super) unsafe fn push(&mut self, events: &[Word]) {
         // SAFETY: the caller's promise, and we are inside the gate.
         unsafe { self.ring.push(events) };
         if self.asleep && !events.is_empty() {
             self.asleep = false;
-            BOARD.insert(self.level, index);
+            BOARD.insert(self.level, self.queue().index());
         }
     }
 }
@@ -93,7 +100,7 @@ impl Queue {
     /// As for [`Sink::accept`], and no [`Producer`](super::Producer) writes the ring without the gate.
     #[inline]
     pub(super) unsafe fn put(self, events: &mut [Word]) -> Taken {
-        if !self.kind().is_ring() {
+        if !self.kind().is_ring() || self.aggregator_index().is_some() {
             // SAFETY: the caller's promise.
             return unsafe { self.put_elsewhere(events) }.unwrap_or_else(|reason| (0, reason));
         }
@@ -101,7 +108,7 @@ impl Queue {
             Ok(mut tail) => {
                 let count = events.len().min(tail.room());
                 // SAFETY: there is room, and the caller gives up what is taken.
-                unsafe { tail.push(self.index(), &events[..count]) };
+                unsafe { tail.push(&events[..count]) };
                 (count, Reason::Full)
             }
             Err(reason) => (0, reason),
@@ -112,7 +119,11 @@ impl Queue {
     /// As for `put`.
     unsafe fn put_elsewhere(self, events: &mut [Word]) -> Result<Taken, Reason> {
         if self.kind() == Kind::LockFree {
-            return self.slot().mooring.0.with(self, |store| (store.push(events), Reason::Full));
+            return self.slot().mooring.with(self, |store| (store.push(events), Reason::Full));
+        }
+        if self.aggregator_index().is_some() {
+            // SAFETY: the caller's promise.
+            return Ok(unsafe { self.tail()?.collect(self, events, false) });
         }
         let packets = Event::leading_packets(events);
         // SAFETY: these are packets, and the caller gives up what is taken.
@@ -122,23 +133,30 @@ impl Queue {
 
     /// Promises places to the first of the events, for [`put_reserved`](Self::put_reserved). The
     /// queue cannot be destroyed until they arrive.
-    pub(super) fn reserve(self, events: &[Word]) -> Result<Taken, Reason> {
+    ///
+    /// # Safety
+    /// The words are events that the caller owns.
+    pub(super) unsafe fn reserve(self, events: &[Word]) -> Result<Taken, Reason> {
         if self.kind() == Kind::LockFree {
             return self
                 .slot()
                 .mooring
-                .0
                 .with(self, |store| (store.reserve(events.len()), Reason::Full));
         }
         let mut tail = self.tail()?;
-        let suitable = match (self.kind(), tail.port) {
+        let (suitable, reason) = match (self.kind(), tail.port) {
             (Kind::Output, Port::None) => return Err(Reason::Stopped),
-            (Kind::Output, _) => Event::leading_packets(events),
-            _ => events.len(),
+            (Kind::Output, _) => (Event::leading_packets(events), Reason::WrongType),
+            _ if self.aggregator_index().is_some() => {
+                // SAFETY: the caller's promise.
+                tail.admits(self, unsafe { Event::view(events) })
+            }
+            _ => (events.len(), Reason::Full),
         };
+        // A place each, also through an aggregator: its pool may be empty by then.
         let count = suitable.min(tail.room().saturating_sub(tail.reserved as usize));
         tail.reserved += count as u32;
-        Ok((count, if count == suitable { Reason::WrongType } else { Reason::Full }))
+        Ok((count, if count == suitable { reason } else { Reason::Full }))
     }
 
     /// # Safety
@@ -149,7 +167,6 @@ impl Queue {
             return self
                 .slot()
                 .mooring
-                .0
                 .with(self, |store| store.push_reserved(events))
                 .expect(EXISTS);
         }
@@ -157,12 +174,52 @@ impl Queue {
         tail.reserved -= events.len() as u32;
         // SAFETY: the reservation is room in the ring, and an output queue reserves only for packets.
         unsafe {
-            if self.kind() != Kind::Output {
-                return tail.push(self.index(), events);
+            if self.aggregator_index().is_some() {
+                tail.collect(self, events, true);
+                return;
+            } else if self.kind() != Kind::Output {
+                return tail.push(events);
             }
             let sent = nic::send(&mut tail, events).unwrap_or(0);
             tail.ring.push(&events[sent..]);
         }
         nic::flush(&mut tail);
+    }
+}
+
+/// The way in for a timer, which may expire on any thread and in any context.
+#[derive(Clone, Copy, Debug)]
+pub struct Destination(Queue);
+
+impl Destination {
+    pub fn new(queue: Queue) -> Result<Self, Reason> {
+        // Only a single producer writes the ring without the gate.
+        if !queue.kind().is_ring() || queue.has_single_producer() {
+            return Err(Reason::WrongMode);
+        }
+        let _alive = queue.tail()?;
+        if !queue.is_timed() {
+            queue.slot().timed.store(true, Ordering::Relaxed);
+        }
+        Ok(Self(queue))
+    }
+
+    /// Whether the queue will take an event like this one, once it has room.
+    pub fn check(self, event: &Event) -> Result<(), Reason> {
+        if self.0.aggregator_index().is_none() {
+            return Ok(());
+        }
+        match self.0.tail()?.admits(self.0, std::slice::from_ref(event)) {
+            (0, reason) => Err(reason),
+            _ => Ok(()),
+        }
+    }
+}
+
+// SAFETY: `put` keeps the promise.
+unsafe impl Sink for Destination {
+    unsafe fn accept(self, events: &mut [Word]) -> Taken {
+        // SAFETY: the caller's promise, and `new` has ruled out a producer.
+        unsafe { self.0.put(events) }
     }
 }

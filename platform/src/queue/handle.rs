@@ -3,7 +3,7 @@
 
 use std::num::NonZeroU64;
 
-use odp_api::{NonBlocking, OpMode, QueueParams, SyncKind};
+use odp_api::{Hint, NonBlocking, OpMode, QueueParams, SyncKind};
 
 pub const MAX_QUEUES: usize = 1 << INDEX_BITS;
 
@@ -12,7 +12,14 @@ const KIND_SHIFT: u32 = 2;
 const NO_ENQUEUE: u64 = 1 << 5;
 const NO_DEQUEUE: u64 = 1 << 6;
 const IGNORES_ORDER: u64 = 1 << 7;
-const INDEX_SHIFT: u32 = 8;
+/// Four bits: 0, or an aggregator's index plus one.
+const AGGREGATOR_SHIFT: u32 = 8;
+const AGGREGATOR: u64 = 15 << AGGREGATOR_SHIFT;
+/// A hint travels in the handle, so that the stash keeps it with the event.
+const HINT_START: u64 = 1 << 12;
+const HINT_END: u64 = 1 << 13;
+const SINGLE_PRODUCER: u64 = 1 << 14;
+const INDEX_SHIFT: u32 = 16;
 const INDEX_BITS: u32 = 14;
 
 /// What a queue does with its events.
@@ -65,6 +72,7 @@ impl Queue {
                 | (kind as u64) << KIND_SHIFT
                 | flag(params.enqueue != OpMode::Multi, NO_ENQUEUE)
                 | flag(params.dequeue != OpMode::Multi, NO_DEQUEUE)
+                | flag(params.enqueue == OpMode::Single, SINGLE_PRODUCER)
                 | flag(params.ignore_order, IGNORES_ORDER),
         )
     }
@@ -76,18 +84,54 @@ impl Queue {
     }
 
     #[inline]
-    pub(crate) fn key(self) -> u64 {
+    pub(crate) fn bits(self) -> u64 {
         self.0.get()
+    }
+
+    /// What opens the queue's gates. Its aggregators have the same.
+    #[inline]
+    pub(crate) fn key(self) -> u64 {
+        self.bits() & !(AGGREGATOR | HINT_START | HINT_END)
+    }
+
+    /// The queue itself, if this is one of its aggregators.
+    #[inline]
+    pub(crate) fn base(self) -> Self {
+        Self::from_key(self.key())
+    }
+
+    pub(super) fn via(self, aggregator: usize) -> Self {
+        Self::from_key(self.key() | (aggregator as u64 + 1) << AGGREGATOR_SHIFT)
+    }
+
+    #[inline]
+    pub(crate) fn aggregator_index(self) -> Option<usize> {
+        ((self.bits() & AGGREGATOR) as usize >> AGGREGATOR_SHIFT).checked_sub(1)
+    }
+
+    #[inline]
+    pub(crate) fn with_hint(self, hint: Hint) -> Self {
+        let bits =
+            u64::from(hint.start_of_vector) * HINT_START + u64::from(hint.end_of_vector) * HINT_END;
+        Self(self.0 | self.aggregator_index().map_or(0, |_| bits))
+    }
+
+    #[inline]
+    pub(super) fn hint(self) -> Hint {
+        Hint {
+            start_of_vector: self.bits() & HINT_START != 0,
+            end_of_vector: self.bits() & HINT_END != 0,
+        }
     }
 
     #[inline]
     pub(crate) fn index(self) -> usize {
-        (self.key() >> INDEX_SHIFT) as usize % MAX_QUEUES
+        (self.bits() >> INDEX_SHIFT) as usize % MAX_QUEUES
     }
 
     #[inline]
     pub(crate) fn kind(self) -> Kind {
-        match self.key() >> KIND_SHIFT & 7 {
+        match self.bits() >> KIND_SHIFT & 7 {
             0 => Kind::Plain,
             1 => Kind::Parallel,
             2 => Kind::Atomic,
@@ -101,17 +145,21 @@ impl Queue {
     /// Whether anyone with the handle may enqueue.
     #[inline]
     pub(crate) fn is_open_to_enqueue(self) -> bool {
-        self.key() & NO_ENQUEUE == 0
+        self.bits() & NO_ENQUEUE == 0
+    }
+
+    pub(super) fn has_single_producer(self) -> bool {
+        self.bits() & SINGLE_PRODUCER != 0
     }
 
     /// Whether anyone with the handle may dequeue.
     #[inline]
     pub(crate) fn is_open_to_dequeue(self) -> bool {
-        self.key() & NO_DEQUEUE == 0
+        self.bits() & (NO_DEQUEUE | AGGREGATOR) == 0
     }
 
     #[inline]
     pub(super) fn keeps_order(self) -> bool {
-        self.key() & IGNORES_ORDER == 0
+        self.bits() & IGNORES_ORDER == 0
     }
 }

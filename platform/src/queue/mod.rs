@@ -3,6 +3,8 @@
 //! A [`Queue`] is a key to a slot of a table that is never freed. Each end of the slot is a
 //! [`Gate`](crate::parts::Gate), which admits only the key of the queue that lives there now.
 
+pub mod aggregator;
+pub mod alarm;
 pub mod board;
 pub mod context;
 pub mod directory;
@@ -24,6 +26,8 @@ pub use handle::{Kind, MAX_QUEUES, Queue};
 pub fn prepare() -> odp_api::Result<()> {
     slot::prepare()?;
     board::prepare()?;
+    alarm::prepare()?;
+    aggregator::prepare()?;
     context::prepare()?;
     directory::prepare()
 }

@@ -109,29 +109,38 @@ impl Transmitter {
     }
 }
 
-impl Tail {
-    /// Receives for a queue whose ring is empty, straight into the caller's burst.
+impl Pass<'_, Tail> {
+    /// Receives for a queue that is empty: straight into the caller's burst where it can, and else
+    /// into the queue. Returns how many the burst got.
     #[inline]
     pub(super) fn receive(&mut self, into: &mut Batch<Event>) -> usize {
         let Attachment::Input(inlet) = self.port else { return 0 };
-        // SAFETY: an attached port is started, and its receiver belongs to this gate alone. The
-        // ring has room for the burst, and takes it over.
-        unsafe {
-            let mut receiver = inlet.as_ref().lock();
-            if into.room() >= 8 {
-                return receiver.receive(Event::as_mbufs(into));
-            }
-            // A call to the driver for each event would be dear, so the rest wait in the ring.
+        // SAFETY: an attached port is started, and its receiver belongs to this gate alone.
+        let mut receiver = unsafe { inlet.as_ref() }.lock();
+        // SAFETY: as above, and the driver only adds packets.
+        let mut receive =
+            |into: &mut Batch<Event>| unsafe { receiver.receive(Event::as_mbufs(into)) };
+        // With a small burst, a call to the driver for each event would be dear.
+        if self.aggregators.is_none() && into.room() >= 8 {
+            return receive(into);
+        } else if self.aggregators.is_none() || !self.collect_in_place(&mut receive) {
             let mut burst = Burst::<Event>::with_capacity(self.room());
-            let count = receiver.receive(Event::as_mbufs(&mut burst)).min(into.room());
-            into.fill_from(burst.drain());
-            let rest = burst.len();
-            self.ring.push(Event::words(&mut burst));
-            burst.disown(rest);
-            count
+            let count = receive(&mut burst);
+            // SAFETY: the ring has a place for each packet, a port's aggregator takes packets, and
+            // the burst forgets them.
+            unsafe {
+                match self.aggregators {
+                    Some(_) => _ = self.collect(self.queue(), Event::words(&mut burst), true),
+                    None => self.push(Event::words(&mut burst)),
+                }
+                burst.disown(count);
+            }
         }
+        0
     }
+}
 
+impl Tail {
     /// Sends what waits in an output queue's ring, and returns whether all has gone.
     ///
     /// Nobody enters such a queue's head, so the tail's gate covers both sides of the ring.
@@ -154,7 +163,7 @@ impl Tail {
 
 /// Sends an output queue's backlog, and keeps the board up with whether any remains.
 pub(super) fn flush(tail: &mut Pass<'_, Tail>) -> bool {
-    let (clear, index) = (tail.len() == 0 || tail.flush(), Queue::from_key(tail.key()).index());
+    let (clear, index) = (tail.len() == 0 || tail.flush(), tail.queue().index());
     // For an output queue, `asleep` says that it is not among the backlogged.
     match (std::mem::replace(&mut tail.asleep, clear), clear) {
         (true, false) => BOARD.backlogged.insert(0, 0, index),
@@ -224,6 +233,7 @@ impl Queue {
         let Ok(mut tail) = self.tail() else { return 0 };
         if !matches!(tail.port, Attachment::Output(_)) {
             tail.port = Attachment::None;
+            tail.close_vectors(|_| true);
             return 0;
         }
         let (mut left, mut since) = (tail.len(), rte::now());

@@ -3,9 +3,11 @@
 
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use odp_api::{Reason, Result};
 
+use super::aggregator::Aggregators;
 use super::board::Level;
 use super::lockfree::Mooring;
 use super::nic::{Inlet, Transmitter};
@@ -24,7 +26,9 @@ static SLOTS: Table<[Slot; MAX_QUEUES]> = Table::new();
 #[repr(C, align(256))]
 pub struct Slot {
     pub tail: Line<Gate<Tail>>,
-    pub mooring: Line<Mooring>,
+    pub mooring: Mooring,
+    /// Whether a timer or an aggregator may have something for the queue, so that a dequeue must look.
+    pub timed: AtomicBool,
     pub head: Line<Gate<Head>>,
     /// Replaced only inside the head's gate, while no thread holds or reads the queue.
     pub value: Line<UnsafeCell<Value>>,
@@ -39,7 +43,8 @@ unsafe impl Sync for Slot {}
 /// The end where events go in.
 pub struct Tail {
     /// It has twice `size` places. Reserved events can fill one half and others the other, so a
-    /// reservation always holds, and never keeps out the context that it is waiting for.
+    /// reservation always holds, and never keeps out the context that it is waiting for. Each
+    /// aggregator adds a place for its open vector.
     pub ring: Ring,
     pub size: u32,
     /// Places promised to events that ordered contexts hold back.
@@ -48,6 +53,7 @@ pub struct Tail {
     /// Whether the ready set has yet to hear of the next event.
     pub asleep: bool,
     pub port: Port,
+    pub aggregators: Option<NonNull<Aggregators>>,
 }
 
 /// What of a started port a queue is attached to. The port detaches itself inside the gate.
@@ -113,6 +119,11 @@ impl Queue {
     #[inline]
     pub(super) fn tail(self) -> Result<Pass<'static, Tail>, Reason> {
         self.slot().tail.0.enter(self.key()).map_err(refusal)
+    }
+
+    #[inline]
+    pub(crate) fn is_timed(self) -> bool {
+        self.slot().timed.load(Ordering::Relaxed)
     }
 
     /// Where both gates are needed, this one is entered first.

@@ -99,7 +99,9 @@ impl Parcel {
             };
             let wanted = &events[done..]
                 [..(events.len() - done).min(if room != 0 { room } else { PAGE_EVENTS })];
-            let (count, reason) = queue.reserve(wanted).unwrap_or_else(|reason| (0, reason));
+            // SAFETY: the caller's promise.
+            let (count, reason) =
+                unsafe { queue.reserve(wanted) }.unwrap_or_else(|reason| (0, reason));
             if count == 0 {
                 return (done, reason);
             }

@@ -45,7 +45,7 @@ impl Queue {
 
     fn take_elsewhere(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
         if self.kind() == Kind::LockFree {
-            return self.slot().mooring.0.with(self, |store| store.pop(into));
+            return self.slot().mooring.with(self, |store| store.pop(into));
         }
         let mut tail = self.tail()?;
         // SAFETY: the tail's gate covers both sides of an output queue's ring.
@@ -58,16 +58,31 @@ impl Queue {
     pub(crate) fn take_input(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
         let head = self.head()?;
         // SAFETY: we are inside the head's gate.
-        match unsafe { pop(head.ring, into) } {
-            (0, false) => Ok(self.tail()?.receive(into)),
-            (count, _) => Ok(count),
+        let mut count = unsafe { pop(head.ring, into) }.0;
+        if count == 0 && into.room() != 0 {
+            // SAFETY: as above.
+            count = unsafe { refill(self, into) }.map_or(0, |(count, _)| count);
         }
+        Ok(count)
+    }
+
+    /// Like `take`, with the part-filled vectors.
+    ///
+    /// # Safety
+    /// As for `take`.
+    pub(crate) unsafe fn take_all(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        self.tail()?.close_vectors(|_| true);
+        // SAFETY: the caller's promise.
+        unsafe { self.take(into) }
     }
 
     pub(crate) fn stored(self) -> Result<usize, Reason> {
-        match self.kind() {
-            Kind::LockFree => self.slot().mooring.0.with(self, |store| store.len()),
-            _ => Ok(self.tail()?.len()),
+        match (self.kind(), self.aggregator_index()) {
+            (Kind::LockFree, _) => self.slot().mooring.with(self, |store| store.len()),
+            (_, Some(index)) => {
+                Ok(self.tail()?.survey().nth(index).map_or(0, |(_, events)| events))
+            }
+            (_, None) => Ok(self.tail()?.len()),
         }
     }
 }
@@ -141,18 +156,18 @@ unsafe fn take_turn(
 #[inline(never)]
 unsafe fn refill(queue: Queue, into: &mut Batch<Event>) -> Option<(usize, bool)> {
     let mut tail = queue.tail().ok()?;
-    if tail.len() != 0 {
-        // SAFETY: the caller's promise.
-        return Some(unsafe { pop(tail.ring, into) });
+    if tail.len() == 0 {
+        if !matches!(tail.port, Port::Input(_)) {
+            if tail.level != Level::NONE && !std::mem::replace(&mut tail.asleep, true) {
+                BOARD.remove(tail.level, queue.index());
+            }
+            return None;
+        } else if let count @ 1.. = tail.receive(into) {
+            return Some((count, false));
+        }
     }
-    if matches!(tail.port, Port::Input(_)) {
-        let count = tail.receive(into);
-        return (count != 0).then(|| (count, tail.len() != 0));
-    }
-    if !std::mem::replace(&mut tail.asleep, true) {
-        BOARD.remove(tail.level, queue.index());
-    }
-    None
+    // SAFETY: the caller's promise.
+    Some(unsafe { pop(tail.ring, into) }).filter(|&(count, _)| count != 0)
 }
 
 /// Starts loading what a visit to slot `index` needs first.

@@ -71,12 +71,18 @@ impl Drop for Value {
 }
 
 impl Queue {
+    fn check_has_context(self) -> Result<()> {
+        ensure!(self.aggregator_index().is_none(), Invalid, "an aggregator has no context");
+        Ok(())
+    }
+
     /// Replaces the queue's value, or that of one of its locks.
     pub(crate) fn set_value<T: Send + Sync + 'static>(
         self,
         lock: Option<usize>,
         value: T,
     ) -> Result<()> {
+        self.check_has_context()?;
         // Declared first, so that the application's destructor runs outside the gate.
         let mut value = Value::new(value)?;
         let head = self.head()?;
@@ -107,6 +113,7 @@ impl Queue {
                 }
             }
         }
+        self.check_has_context()?;
         let _instance = memory::keep_instance()?;
         let mut head = self.head()?;
         // SAFETY: we are inside the gate.

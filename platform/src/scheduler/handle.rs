@@ -3,11 +3,13 @@
 use std::fmt;
 
 use odp_api::implementor::Sealed;
-use odp_api::{Batch, Burst, IntoEvent, OpMode, QueueParams, Reason, Refused, Released, Result};
+use odp_api::{
+    Batch, Burst, Hint, IntoEvent, OpMode, QueueParams, Reason, Refused, Released, Result,
+};
 
 use crate::queue::enqueue::{Public, Sink};
 use crate::queue::{Consumer, Kind, Producer, Queue, directory};
-use crate::{Dpdk, Event};
+use crate::{Dpdk, Event, timer};
 
 impl Sealed for Queue {}
 
@@ -20,6 +22,19 @@ impl odp_api::Queue<Dpdk> for Queue {
     #[inline]
     fn enqueue_burst<E: IntoEvent<Dpdk>>(self, from: &mut Batch<E>) -> Result<(), Reason> {
         Public::<true>(self).offer_burst(from)
+    }
+
+    #[inline]
+    fn enqueue_hinted<E: IntoEvent<Dpdk>>(self, event: E, hint: Hint) -> Result<(), Refused<E>> {
+        self.with_hint(hint).enqueue(event)
+    }
+
+    fn aggregator(self, index: usize) -> Result<Self> {
+        directory::aggregator(self, index)
+    }
+
+    fn aggregator_of(self) -> Option<(Self, usize)> {
+        self.aggregator_index().map(|index| (self.base(), index))
     }
 
     fn enqueue_released<E: IntoEvent<Dpdk>>(
@@ -39,8 +54,12 @@ impl odp_api::Queue<Dpdk> for Queue {
 
     #[inline]
     fn dequeue_burst(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
+        if !self.is_open_to_dequeue() {
+            return Err(Reason::WrongMode);
+        } else if self.is_timed() {
+            timer::poll();
+        }
         match self.kind() {
-            _ if !self.is_open_to_dequeue() => Err(Reason::WrongMode),
             Kind::Input => self.take_input(into),
             // SAFETY: a queue that is open to all has no consumer.
             _ => unsafe { self.take(into) },
@@ -49,10 +68,10 @@ impl odp_api::Queue<Dpdk> for Queue {
 
     fn drain(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
         let mode = directory::lock().info(self).map_err(|_| Reason::Destroyed)?.dequeue;
-        match mode == OpMode::Single || self.kind() == Kind::Output {
+        match mode == OpMode::Single || self.kind() == Kind::Output || self != self.base() {
             true => Err(Reason::WrongMode),
             // SAFETY: only a queue whose mode is single has a consumer.
-            false => unsafe { self.take(into) },
+            false => unsafe { self.take_all(into) },
         }
     }
 
@@ -73,7 +92,7 @@ impl odp_api::Queue<Dpdk> for Queue {
     }
 
     fn to_u64(self) -> u64 {
-        self.key()
+        self.bits()
     }
 
     fn set_context<T: Send + Sync + 'static>(self, value: T) -> Result<()> {
@@ -93,13 +112,32 @@ impl odp_api::Queue<Dpdk> for Queue {
     }
 }
 
+impl Sealed for Consumer {}
+
+impl odp_api::Consumer<Dpdk> for Consumer {
+    #[inline]
+    fn dequeue_burst(&mut self, into: &mut Batch<Event>) -> usize {
+        if self.queue().is_timed() {
+            timer::poll();
+        }
+        self.take(into)
+    }
+}
+
 impl fmt::Debug for Queue {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Queue({:#x}", self.key())?;
+        write!(f, "Queue({:#x}", self.bits())?;
         let info = directory::lock().info(*self);
         let (Ok(info), Ok(len)) = (info, self.stored()) else { return f.write_str(", destroyed)") };
         if let Some(name) = info.name {
             write!(f, " '{name}'")?;
+        }
+        if let Some(index) = self.aggregator_index() {
+            return write!(
+                f,
+                ", aggregator {index}, {len} of {} events)",
+                info.aggregators[index].max_size
+            );
         }
         write!(f, ", {:?}, {len} of {} events", self.kind(), info.size)?;
         if let Some(priority) = info.schedule.and_then(|schedule| schedule.priority) {

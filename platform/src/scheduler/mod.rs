@@ -20,7 +20,7 @@ use crate::parts::{Backoff, MAX_LOCKS};
 use crate::queue::board::{BOARD, GROUPS, PRIORITIES};
 use crate::queue::context::{self, Seat};
 use crate::queue::{MAX_QUEUES, Queue, directory, nic};
-use crate::{Event, rte};
+use crate::{Event, rte, timer};
 
 /// How long a worker in idle mode keeps looking before its first sleep.
 const LINGER: Duration = Duration::from_micros(20);
@@ -94,6 +94,7 @@ impl Worker {
         let now = rte::now();
         self.pace.restart(now);
         nic::flush_backlogs();
+        timer::poll_at(now);
         self.back_end.tend(now);
     }
 
@@ -105,7 +106,8 @@ impl Worker {
         let span = match wait {
             Wait::For(span) => span,
             Wait::Forever => Duration::MAX,
-            _ => return None,
+            // SAFETY: the caller's promise.
+            _ => return timer::poll().then(|| unsafe { self.back_end.poll(self.seat, into) })?,
         };
         let (start, mut backoff) = (rte::now(), Backoff::default());
         let (deadline, nap) =
@@ -123,6 +125,7 @@ impl Worker {
                 BOARD.listen();
             }
             nic::flush_backlogs();
+            timer::poll_at(now);
             // SAFETY: the caller's promise.
             if let Some(queue) = unsafe { self.back_end.poll(self.seat, into) } {
                 return Some(queue);
@@ -130,7 +133,10 @@ impl Worker {
                 self.idle_since = Some(now);
                 return None;
             } else if drowsy {
-                BOARD.sleep(nap.min(deadline - now));
+                let until = timer::next_due().map_or(deadline, |due| due.min(deadline));
+                if until > now {
+                    BOARD.sleep(nap.min(until - now));
+                }
             } else {
                 backoff.snooze();
             }
