@@ -29,8 +29,8 @@ pub mod prelude {
     pub use odp_api::{
         AggregatorParams, Batch, Burst, CpuMask, EventType, Group, Hint, InitParams, MacAddr,
         NonBlocking, OpMode, Period, PktioConfig, Platform, PoolParams, Profile, QueueParams,
-        Reason, Refused, ScheduleConfig, ScheduleParams, SyncKind, ThreadKind, ThreadMask, Time,
-        TimerPoolParams, Wait,
+        Reason, Refused, ScheduleConfig, ScheduleParams, SchedulerKind, SyncKind, ThreadKind,
+        ThreadMask, Time, TimerPoolParams, Wait,
     };
     pub use odp_api::{
         Buffer as _, BufferPool as _, Consumer as _, Context as _, Event as _, Input as _,

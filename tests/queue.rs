@@ -108,7 +108,7 @@ fn a_handle_is_harmless_after_its_queue_or_instance_has_gone() {
 #[test]
 fn an_instance_lists_its_queues_or_takes_them_and_their_events_with_it() {
     let _turn = common::turn();
-    let odp = Instance::init(&InitParams::new().platform("--no-pci --no-huge")).unwrap();
+    let odp = common::start("");
     let pool = odp.create_buffer_pool(&PoolParams::new(4)).unwrap();
     fill(odp.create_queue(&QueueParams::plain().name("left")).unwrap(), &pool, 0..4);
     fails(odp.term(), &["queue 'left'"]);

@@ -18,6 +18,12 @@ fn the_highest_priority_goes_first() {
     let odp = odp();
     let (pool, mut thread) = (odp.buffers(256), odp.enter(ThreadKind::Worker).unwrap());
     let count = odp.schedule_capability().priorities;
+    if count == 1 && odp.schedule_capability().device.is_some() {
+        let second = QueueParams::scheduled(ScheduleParams::default().priority(1));
+        fails(odp.create_queue(&second), &["event device has no priorities"]);
+        common::skip_unless(false, "the event device has no priorities");
+        return;
+    }
     assert!(count >= 8);
     let at = |priority| ScheduleParams::new(KINDS[priority % 3]).priority(priority);
     let queues: Vec<_> = (0..count).map(|priority| odp.scheduled(at(priority), 16)).collect();
@@ -173,7 +179,14 @@ fn a_group_serves_only_its_threads() {
     assert_eq!((info.name.as_deref(), info.threads), (Some("named"), only(&thread)));
     odp.leave_group(named, &only(&thread)).unwrap();
     assert_eq!(served(&mut thread), [0, 1]);
-    mentions(&odp.describe_scheduler(), &["group 'named'", "1 queues", "priority 4"]);
+    mentions(
+        &odp.describe_scheduler(),
+        &[
+            "group 'named'",
+            "1 queues",
+            &format!("priority {}", odp.schedule_capability().priorities / 2),
+        ],
+    );
 
     fails(odp.destroy_group(named), &["'named'", "1 queues"]);
     fails(odp.join_group(Group::ALL, &only(&thread)), &["predefined"]);
@@ -324,4 +337,69 @@ fn an_idle_worker_sleeps_wakes_for_an_event_and_keeps_its_deadline() {
         fill(queue, &pool, [9]);
         eventually(|| done.load(SeqCst).then_some(()));
     });
+}
+
+#[test]
+fn workers_that_all_produce_and_consume_more_than_a_device_holds_lose_nothing() {
+    let odp = odp();
+    let dequeued = || -> u64 {
+        let is_output = |name: &str| {
+            name == "dev_tx"
+                || name.starts_with("port_")
+                    && name.ends_with("_dequeued")
+                    && !name.contains("queue_")
+        };
+        odp.event_device_counters()
+            .iter()
+            .filter(|counter| is_output(&counter.0))
+            .map(|counter| counter.1)
+            .sum()
+    };
+    let (pool, before, left) = (odp.buffers(80_000), dequeued(), AtomicUsize::new(160_000));
+    let last = odp.plain(80_000);
+    let [first, second] =
+        [SyncKind::Ordered, SyncKind::Atomic].map(|sync| odp.scheduled(sync, 80_000));
+    first.set_context(second).and(second.set_context(last)).unwrap();
+    odp.crowd(8, |me, thread| {
+        fill(first, &pool, (me as i64..80_000).step_by(8));
+        serve(thread, &left, 32, |events, context| {
+            events
+                .drain()
+                .for_each(|event| insist(*context.get().unwrap(), event, Hint::default()));
+        })
+    });
+    let mut output = contents(last);
+    output.sort_by_key(|number| number % 8);
+    assert!(output.into_iter().eq((0..8).flat_map(|me| (me..80_000).step_by(8))));
+    assert_eq!(
+        dequeued() - before,
+        if odp.schedule_capability().device.is_some() { 160_000 } else { 0 }
+    );
+}
+
+#[test]
+fn thousands_of_queues_come_and_go_while_traffic_runs() {
+    let odp = odp();
+    let (pool, instance): (_, &Instance) = (odp.buffers(30_000), &odp);
+    let left = AtomicUsize::new(3 * 4096 * 2);
+    odp.crowd(6, |me, thread| {
+        if me != 0 {
+            return serve(thread, &left, 2, |events, context| {
+                assert!(numbers(events.drain()).iter().all(|number| Some(number) == context.get()));
+            });
+        }
+        let mut alive = std::collections::VecDeque::<Queue>::new();
+        for number in 0..3 * 4096_i64 {
+            if let Some(oldest) = (alive.len() == 4096).then(|| alive.pop_front()).flatten() {
+                eventually(|| oldest.destroy().ok());
+            }
+            let queue = instance
+                .create_queue(&QueueParams::scheduled(KINDS[number as usize % 3]).size(2))
+                .unwrap();
+            queue.set_context(number).unwrap();
+            fill(queue, &pool, [number; 2]);
+            alive.push_back(queue);
+        }
+    });
+    assert_eq!(pool.available(), 30_000);
 }

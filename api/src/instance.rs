@@ -5,7 +5,8 @@ use std::fmt::Debug;
 
 use crate::implementor::Sealed;
 use crate::{
-    CpuMask, Error, Platform, PoolCapability, PoolParams, Refused, Result, ThreadKind, ThreadMask,
+    CpuMask, Error, Platform, PoolCapability, PoolParams, Refused, Result, SchedulerKind,
+    ThreadKind, ThreadMask,
 };
 
 /// How to start. The default needs no root, hugepages or NIC.
@@ -15,6 +16,9 @@ pub struct InitParams {
     /// The platform's own options, split into words as a shell would: for DPDK, EAL options. With
     /// `None` they come from the environment variable `ODP_PLATFORM_PARAMS`.
     pub platform: Option<String>,
+    /// The scheduler's back end. With `None` it comes from the environment variable
+    /// `ODP_SCHEDULER`; without that, it is a suitable event device if there is one.
+    pub scheduler: Option<SchedulerKind>,
 }
 
 impl InitParams {
@@ -23,7 +27,7 @@ impl InitParams {
         Self::default()
     }
 
-    setters!(platform: impl Into<String> => Some(platform.into()));
+    setters!(platform: impl Into<String> => Some(platform.into()), scheduler: SchedulerKind => Some(scheduler));
 }
 
 /// A running ODP instance. A process has one at a time, and may start another after it.

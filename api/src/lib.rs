@@ -41,7 +41,7 @@ pub use queue::{
 };
 pub use schedule::{
     Context, Group, GroupInfo, OrderLock, Released, Schedule, ScheduleCapability, ScheduleConfig,
-    ScheduleParams, Scheduler, SyncKind, Wait,
+    ScheduleParams, Scheduler, SchedulerKind, SyncKind, Wait,
 };
 pub use thread::{Thread, ThreadKind};
 pub use time::Time;

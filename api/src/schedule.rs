@@ -11,12 +11,13 @@
 //! events included, arrives after everything from earlier contexts and before everything from later
 //! ones. Freeing or keeping an event holds up nothing.
 
-use std::fmt::Debug;
+use std::fmt::{self, Debug};
 use std::ops::{Deref, DerefMut};
+use std::str::FromStr;
 use std::time::Duration;
 
 use crate::implementor::Sealed;
-use crate::{Batch, Platform, Reason, Refused, Result, ThreadMask};
+use crate::{Batch, Error, ErrorKind, Platform, Reason, Refused, Result, ThreadMask};
 
 /// What a scheduled queue's context promises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -142,10 +143,45 @@ impl Default for ScheduleConfig {
     }
 }
 
+/// What decides which thread gets which events. It parses from and prints as its name in lower case.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SchedulerKind {
+    /// The workers themselves.
+    #[default]
+    Software,
+    /// An event device, through which every scheduled event passes.
+    Eventdev,
+}
+
+impl FromStr for SchedulerKind {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let named = |kind: &Self| kind.to_string().eq_ignore_ascii_case(text.trim());
+        [Self::Software, Self::Eventdev].into_iter().find(named).ok_or_else(|| {
+            Error::new(
+                ErrorKind::Invalid,
+                format!("{text:?} is not a scheduler: give software or eventdev"),
+            )
+        })
+    }
+}
+
+impl fmt::Display for SchedulerKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(if *self == Self::Software { "software" } else { "eventdev" })
+    }
+}
+
 /// What the scheduler can do. Its queues are blocking, and it does not tell flows within one apart.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ScheduleCapability {
+    /// The back end in use.
+    pub kind: SchedulerKind,
+    /// The driver of its event device, if it has one.
+    pub device: Option<String>,
     /// Scheduled queues at once, memory permitting. Plain queues come out of the same number.
     pub max_queues: usize,
     /// The largest size of a scheduled queue.
@@ -265,6 +301,9 @@ pub trait Scheduler: Sealed {
 
     /// The scheduler's configuration, groups and queues, for people.
     fn describe_scheduler(&self) -> String;
+
+    /// The event device's own counters, by its driver's names; none for the software scheduler.
+    fn event_device_counters(&self) -> Vec<(String, u64)>;
 
     /// Creates a group. It holds thread ids, whether or not a thread has them now. Names have up to
     /// 31 bytes, and may repeat.

@@ -27,6 +27,7 @@ fn output(program: PathBuf, eal: &str, args: &str) -> Result<String> {
     let run = Command::new(&program)
         .args(args.split_whitespace())
         .env("ODP_PLATFORM_PARAMS", eal)
+        .env_remove("ODP_SCHEDULER")
         .output();
     let run = run.map_err(|cause| format!("{} did not start: {cause}", program.display()))?;
     match run.status.success() {
@@ -75,6 +76,19 @@ impl Programs {
     /// Million events a second.
     pub fn events(&self, name: &str, args: &str) -> Result<f64> {
         Ok(self.example(name, args, "events_per_second")? / 1e6)
+    }
+
+    /// Million events a second on `event_sw`.
+    pub fn events_on_device(&self, args: &str) -> Result<f64> {
+        let text =
+            output(self.examples.join("sched_perf"), &format!("{EAL} --vdev event_sw0"), args)?;
+        figure(&text, "total:")
+    }
+
+    /// Millions a second, from one of the loops in `bench/bare`.
+    pub fn bare(&self, name: &str, devices: &str, args: &str) -> Result<f64> {
+        let program = self.examples.with_file_name(format!("bare_{name}"));
+        figure(&output(program, "", &format!("{EAL} {devices} -- {args}"))?, "millions a second:")
     }
 
     /// The number that one of the peer's programs prints after `label`.

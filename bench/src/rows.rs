@@ -69,6 +69,14 @@ fn scheduler(run: &Programs) -> Vec<Row<'_>> {
         rate("one ordered queue, 1 µs an event, 2 workers / 1", 1.7, work(2), work(1)),
         rate("64 busy queues, with 10,000 idle ones / without", 0.9, idle(10_000), idle(0)),
     ];
+    for (sync, least) in [0.8, 0.8, 0.5].into_iter().enumerate() {
+        rows.push(rate(
+            format!("sched_perf {} on event_sw / bare loop", KINDS[sync]),
+            least,
+            move || run.events_on_device(&format!("-q 64 -e 32 -f 1 -b 32 -t {sync} -s 20000000")),
+            move || run.bare("eventdev", "--vdev event_sw0", &format!("{sync} 20000000")),
+        ));
+    }
     for (workers, burst) in [(1, 1), (1, 32), (2, 1), (2, 32)] {
         for (sync, kind) in KINDS.iter().enumerate().filter(|_| run.has_peer()) {
             let events = if burst == 1 { 5_000_000 } else { 100_000_000 };

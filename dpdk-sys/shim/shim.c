@@ -64,3 +64,40 @@ const char *shim_device_args(const struct rte_device *device)
 
 	return devargs ? devargs->args : NULL;
 }
+
+uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_t flow, uint64_t mark,
+			    const uint64_t *words, uint16_t count, uint16_t forwarded)
+{
+	struct rte_event events[SHIM_EVENT_BURST];
+	struct rte_event fresh = {
+		.flow_id = flow,
+		.event_type = RTE_EVENT_TYPE_CPU,
+		.op = RTE_EVENT_OP_NEW,
+		.sched_type = RTE_SCHED_TYPE_ATOMIC,
+		.queue_id = queue,
+		.priority = RTE_EVENT_DEV_PRIORITY_NORMAL,
+	};
+	struct rte_event forward = fresh;
+
+	forward.op = RTE_EVENT_OP_FORWARD;
+	for (uint16_t i = 0; i < count; i++) {
+		events[i].event = i < forwarded ? forward.event : fresh.event;
+		events[i].u64 = words[i] | mark;
+	}
+	return rte_event_enqueue_burst(device, port, events, count);
+}
+
+uint16_t shim_event_dequeue(uint8_t device, uint8_t port, uint64_t *words, uint16_t most)
+{
+	struct rte_event events[SHIM_EVENT_BURST];
+	uint16_t count = rte_event_dequeue_burst(device, port, events, most, 0);
+
+	for (uint16_t i = 0; i < count; i++)
+		words[i] = events[i].u64;
+	return count;
+}
+
+void shim_event_flush(uint8_t device, uint8_t port)
+{
+	rte_event_maintain(device, port, RTE_EVENT_DEV_MAINT_OP_FLUSH);
+}

@@ -9,6 +9,7 @@
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_ethdev.h>
+#include <rte_eventdev.h>
 #include <rte_lcore.h>
 #include <rte_log.h>
 #include <rte_malloc.h>
@@ -16,6 +17,7 @@
 #include <rte_mbuf_pool_ops.h>
 #include <rte_mempool.h>
 #include <rte_ring.h>
+#include <rte_service.h>
 #include <rte_version.h>
 
 /*
@@ -65,3 +67,15 @@ uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uin
 uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
 /* The arguments that the device was created with, or NULL. */
 const char *shim_device_args(const struct rte_device *device);
+
+/* The most events in one call of those below. */
+#define SHIM_EVENT_BURST 128
+
+/*
+ * Enqueues words as events of one atomic flow, each with `mark` added: the first `forwarded` in the
+ * place of events that the port has dequeued, and the rest as new ones.
+ */
+uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_t flow, uint64_t mark,
+			    const uint64_t *words, uint16_t count, uint16_t forwarded);
+uint16_t shim_event_dequeue(uint8_t device, uint8_t port, uint64_t *words, uint16_t most);
+void shim_event_flush(uint8_t device, uint8_t port);

@@ -57,6 +57,6 @@ fn run(args: &Args) -> Result<()> {
     outcome?.into_iter().collect::<Result<()>>()?;
 
     let stopped: Vec<_> = wiring.ports.iter_mut().map(Pktio::stop).collect();
-    report.finish(&wiring.ports, elapsed, args.json);
+    report.finish(&wiring.ports, elapsed, odp.schedule_capability().kind, args.json);
     stopped.into_iter().collect()
 }

@@ -68,7 +68,7 @@ impl Report {
         }
     }
 
-    pub fn finish(&self, ports: &[Pktio], elapsed: Duration, json: bool) {
+    pub fn finish(&self, ports: &[Pktio], elapsed: Duration, scheduler: SchedulerKind, json: bool) {
         let (each, Totals { rx, tx, dropped }) = self.totals(ports);
         for (Totals { rx, tx, dropped }, port) in each.iter().zip(ports) {
             let (name, stats) = (port.info().name, port.stats());
@@ -84,7 +84,7 @@ impl Report {
         ));
         if json {
             print(format_args!(
-                r#"{{"rx":{rx},"tx":{tx},"dropped":{dropped},"seconds":{seconds},"mpps":{mpps}}}"#
+                r#"{{"rx":{rx},"tx":{tx},"dropped":{dropped},"seconds":{seconds},"mpps":{mpps},"scheduler":"{scheduler}"}}"#
             ));
         }
     }

@@ -76,8 +76,10 @@ fn run(args: &Args) -> Result<()> {
     to.configure(&PktioConfig::new().inputs(0).output_queues(true))?;
 
     // The later stage goes first, so that overload waits in the port. Each queue can take the pool.
-    let stage =
-        QueueParams::scheduled(ScheduleParams::new(SyncKind::Atomic).priority(1)).size(8192);
+    let stage = QueueParams::scheduled(
+        ScheduleParams::new(SyncKind::Atomic).priority(odp.schedule_capability().priorities - 1),
+    )
+    .size(8192);
     let tables = odp.create_queues(std::iter::repeat_n(&stage, args.tables))?;
     let ageing = Ageing::new(&odp, args.age, args.flows)?;
     tables.iter().try_for_each(|&queue| queue.set_context(Table::new(queue, ageing.clone())))?;

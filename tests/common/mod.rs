@@ -23,18 +23,31 @@ pub fn turn() -> MutexGuard<'static, ()> {
 
 /// An instance that fails the test unless it can end, with every pool whole, once its queues have
 /// been emptied and destroyed.
-pub struct Odp(Option<Instance>, MutexGuard<'static, ()>);
+pub struct Odp {
+    instance: Option<Instance>,
+    turn: MutexGuard<'static, ()>,
+}
 
 /// Starts an instance that probes none of the machine's NICs.
 pub fn odp() -> Odp {
     odp_with("")
 }
 
-/// All the tests of a file must give the same options.
+/// All the tests of a file must give the same options. `ci/test` picks the scheduler's back end with
+/// `ODP_TEST_DEVICE`.
 pub fn odp_with(options: &str) -> Odp {
-    let turn = turn();
-    let params = InitParams::new().platform(format!("--no-pci --no-huge {options}"));
-    Odp(Some(Instance::init(&params).unwrap()), turn)
+    Odp { turn: turn(), instance: Some(start(options)) }
+}
+
+/// An instance for a test that has its turn.
+pub fn start(options: &str) -> Instance {
+    let device = std::env::var("ODP_TEST_DEVICE").ok();
+    let vdev = device.as_ref().map(|device| format!("--vdev {device}0")).unwrap_or_default();
+    let instance =
+        Instance::init(&InitParams::new().platform(format!("--no-pci --no-huge {vdev} {options}")))
+            .unwrap();
+    assert!(device.is_none() || instance.schedule_capability().device == device);
+    instance
 }
 
 impl Odp {
@@ -42,8 +55,9 @@ impl Odp {
         self.create_packet_pool(&PoolParams::new(count)).unwrap()
     }
 
+    /// With no caches, so that any thread can have any buffer.
     pub fn buffers(&self, count: usize) -> BufferPool {
-        self.create_buffer_pool(&PoolParams::new(count).size(64)).unwrap()
+        self.create_buffer_pool(&PoolParams::new(count).size(64).cache(0)).unwrap()
     }
 
     /// With no caches, so that any thread can have any vector.
@@ -91,13 +105,13 @@ impl Deref for Odp {
     type Target = Instance;
 
     fn deref(&self) -> &Instance {
-        self.0.as_ref().unwrap()
+        self.instance.as_ref().unwrap()
     }
 }
 
 impl Drop for Odp {
     fn drop(&mut self) {
-        let instance = self.0.take().unwrap();
+        let instance = self.instance.take().unwrap();
         if !std::thread::panicking() {
             for queue in instance.queues() {
                 while let Ok(1..) = queue.drain(&mut Burst::<_>::new()) {}

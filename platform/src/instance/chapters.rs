@@ -49,9 +49,14 @@ impl odp_api::Scheduler for Instance {
         };
         let scheduled = queues.iter().filter(|queue| queue.kind().is_scheduled());
         format!(
-            "software scheduler: {groups}{}",
+            "{} scheduler: {groups}{}",
+            scheduler::capability().kind,
             scheduled.map(|queue| format!("{queue:?}\n")).collect::<String>()
         )
+    }
+
+    fn event_device_counters(&self) -> Vec<(String, u64)> {
+        scheduler::device_counters()
     }
 
     fn create_group(&self, name: Option<&str>, threads: &ThreadMask) -> Result<Group> {

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use odp_api::{CpuMask, Error, InitParams, Result, ThreadMask};
+use odp_api::{CpuMask, Error, InitParams, Result, SchedulerKind, ThreadMask};
 
 use super::host::Host;
 use super::options::Options;
@@ -32,6 +32,8 @@ pub struct Running {
 impl Running {
     pub fn start(params: &InitParams) -> Result<Self> {
         let options = Options::choose(params)?;
+        let wanted =
+            params.scheduler.map_or_else(scheduler_from_environment, |kind| Ok(Some(kind)))?;
         let mut process = process();
         ensure!(
             !process.running,
@@ -52,15 +54,13 @@ impl Running {
             "DPDK starts once a process, and runs with the options '{first}', not '{options}'"
         );
         pool::prepare()?;
-        queue::prepare()?;
+        let cpus = if first.names_cpus() { eal::lcore_cpus() } else { cpus };
+        queue::prepare(scheduler::choose_device(wanted, cpus.len())?)?;
         timer::prepare()?;
         scheduler::prepare()?;
         thread::prepare()?;
         process.running = true;
-        Ok(Self {
-            cpus: if first.names_cpus() { eal::lcore_cpus() } else { cpus },
-            max_threads: eal::free_lcores().min(ThreadMask::CAPACITY),
-        })
+        Ok(Self { cpus, max_threads: eal::free_lcores().min(ThreadMask::CAPACITY) })
     }
 }
 
@@ -70,6 +70,14 @@ impl Drop for Running {
         pool::tidy();
         process().running = false;
     }
+}
+
+fn scheduler_from_environment() -> Result<Option<SchedulerKind>> {
+    let text = std::env::var_os("ODP_SCHEDULER").unwrap_or_default();
+    let kind = Some(text.to_string_lossy())
+        .filter(|text| !text.trim().is_empty())
+        .map(|text| text.parse());
+    kind.transpose().map_err(|error: Error| error!(Invalid, "ODP_SCHEDULER: {error}"))
 }
 
 fn start_eal(options: &Options, cpus: CpuMask) -> Result<Options> {

@@ -24,6 +24,13 @@ impl<T: Sync> Table<T> {
         }
         Ok(())
     }
+
+    /// The value, if it has been made.
+    #[inline]
+    pub fn get(&self) -> Option<&T> {
+        // SAFETY: the pointer is null, or to a value that is never freed.
+        unsafe { self.0.load(Ordering::Acquire).as_ref() }
+    }
 }
 
 impl<T: Sync> Deref for Table<T> {
@@ -31,8 +38,6 @@ impl<T: Sync> Deref for Table<T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the pointer is null, or to a value that is never freed.
-        let value = unsafe { self.0.load(Ordering::Acquire).as_ref() };
-        value.expect("tables are prepared before the first handle exists")
+        self.get().expect("tables are prepared before the first handle exists")
     }
 }

@@ -38,6 +38,8 @@ struct Held {
     /// The ordered locks that it has entered, one bit each.
     locks: Cell<u8>,
     thread: Cell<usize>,
+    /// The event device's port for its enqueues.
+    device_port: Cell<u8>,
     parcel: Parcel,
 }
 
@@ -50,6 +52,7 @@ thread_local! {
             ticket: Cell::new(0),
             locks: Cell::new(0),
             thread: Cell::new(0),
+device_port: Cell::new(0),
             parcel: Parcel::new(),
         }
     };
@@ -89,6 +92,15 @@ pub fn enter(thread: usize) -> Result<()> {
     }
     with_held(|held| held.thread.set(thread));
     Ok(())
+}
+
+#[inline]
+pub(super) fn device_port() -> u8 {
+    with_held(|held| held.device_port.get())
+}
+
+pub(super) fn set_device_port(port: u8) {
+    with_held(|held| held.device_port.set(port));
 }
 
 /// Whether a thread holds a context of this parallel or ordered queue. Inside the queue's head gate,

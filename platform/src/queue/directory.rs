@@ -8,13 +8,14 @@ use odp_api::{
 };
 
 use super::aggregator::Aggregators;
-use super::board::{BOARD, Level};
+use super::board::{Level, PRIORITIES};
+use super::device::Device;
 use super::groups::Groups;
-use super::slot::{Head, Order, Port, Tail};
+use super::slot::{DOCK_KEY, Dock, Head, Order, Port, Tail};
 use super::{Kind, MAX_QUEUES, Queue, context, lockfree};
 use crate::Event;
 use crate::memory::{Name, Table};
-use crate::parts::{SpinGuard, SpinLock};
+use crate::parts::{Pass, SpinGuard, SpinLock};
 use crate::rte::{RingMemory, Shared};
 
 pub const DEFAULT_SIZE: usize = 1024;
@@ -24,6 +25,8 @@ static DIRECTORY: Table<SpinLock<Directory>> = Table::new();
 
 pub struct Directory {
     pub groups: Groups,
+    /// Whether this instance's scheduled queues pass through the event device.
+    pub on_device: bool,
     entries: Shared<[Option<Entry>]>,
     /// No slot below this one is free.
     first_free: usize,
@@ -58,13 +61,21 @@ pub fn lock() -> SpinGuard<'static, Directory> {
     DIRECTORY.lock()
 }
 
-pub(super) fn prepare() -> Result<()> {
+pub(super) fn prepare(device: Option<&Device>) -> Result<()> {
     DIRECTORY.prepare(|| {
         let entries = Shared::from_fn(MAX_QUEUES, "the queue directory", |_| None)?;
-        let directory = Directory { groups: Groups::new(), entries, first_free: 0, serial: 0 };
+        let directory = Directory {
+            groups: Groups::new(),
+            on_device: false,
+            entries,
+            first_free: 0,
+            serial: 0,
+        };
         Shared::new(SpinLock::new(directory), "the queue directory")
     })?;
-    lock().groups.reset()
+    let mut directory = lock();
+    directory.on_device = device.is_some();
+    directory.groups.reset(device.map_or(PRIORITIES, |device| device.eventdev.queues.into()))
 }
 
 fn check(name: Name, params: &QueueParams) -> Result<()> {
@@ -120,7 +131,8 @@ impl Directory {
 
         (self.serial, self.first_free) = (self.serial + 1, index + 1);
         self.groups.count(level, 1);
-        let queue = Queue::new(self.serial, index, kind, &params);
+        let queue =
+            Queue::new(self.serial, index, kind, &params, self.on_device && kind.is_scheduled());
         let (slot, ring, asleep) =
             (queue.slot(), memory.ring(), kind.is_scheduled() || kind == Kind::Output);
         let head = Head {
@@ -136,6 +148,8 @@ impl Directory {
             reserved: 0,
             level,
             asleep,
+            sent: 0,
+            device_port: 0,
             port: Port::None,
             aggregators: aggregators.as_mut().map(Shared::pointer),
         };
@@ -145,6 +159,9 @@ impl Directory {
         unsafe {
             slot.tail.0.open(queue.key(), tail);
             slot.head.0.open(queue.key(), head);
+            if queue.is_on_device() {
+                slot.dock.open(DOCK_KEY, Dock { ring, level, asleep });
+            }
             store.iter().for_each(|store| slot.mooring.open(queue, store));
         }
 
@@ -201,7 +218,7 @@ impl Directory {
         if entry.ends != 0 {
             return Err(busy("its producer or consumer is still taken"));
         }
-        let (head, tail) = (queue.head().map_err(|_| held())?, queue.tail()?);
+        let (head, mut tail) = (queue.head().map_err(|_| held())?, queue.tail()?);
         if head.readers != 0 || context::is_held(queue) {
             return Err(held());
         }
@@ -216,9 +233,8 @@ impl Directory {
         if events != 0 {
             return Err(busy(&format!("it is not empty, but holds or awaits {events} events")));
         }
-        if tail.level != Level::NONE && !tail.asleep {
-            BOARD.remove(tail.level, queue.index());
-        }
+        tail.unlist();
+        queue.slot().dock.enter(DOCK_KEY).map(Pass::close).ok();
         self.groups.count(tail.level, -1);
         self.first_free = self.first_free.min(queue.index());
         // SAFETY: we are inside the head's gate, and nobody holds or reads the queue.

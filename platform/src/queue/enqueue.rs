@@ -8,7 +8,6 @@ use std::sync::atomic::Ordering;
 
 use odp_api::{Batch, IntoEvent, Reason, Refused};
 
-use super::board::BOARD;
 use super::slot::{Port, Tail};
 use super::{Kind, Queue, context, nic};
 use crate::parts::Pass;
@@ -75,20 +74,18 @@ unsafe impl<const IN_ORDER: bool> Sink for Public<IN_ORDER> {
 }
 
 impl Pass<'_, Tail> {
-    #[inline]
-    pub(super) fn queue(&self) -> Queue {
-        Queue::from_key(self.key())
-    }
-
     /// # Safety
     /// The ring has room, and the caller gives the events up.
     #[inline]
     pub(super) unsafe fn push(&mut self, events: &[Word]) {
+        if self.queue().is_on_device() {
+            // SAFETY: the caller's promise.
+            return unsafe { self.send(events) };
+        }
         // SAFETY: the caller's promise, and we are inside the gate.
         unsafe { self.ring.push(events) };
         if self.asleep && !events.is_empty() {
-            self.asleep = false;
-            BOARD.insert(self.level, self.queue().index());
+            self.list();
         }
     }
 }

@@ -33,16 +33,24 @@ pub struct Groups {
     settled: bool,
     max_queues: usize,
     pub queue_size: usize,
+    pub priorities: usize,
 }
 
 impl Groups {
     pub(super) fn new() -> Self {
-        Self { entries: [None; GROUPS], serial: 0, settled: false, max_queues: 0, queue_size: 0 }
+        Self {
+            entries: [None; GROUPS],
+            serial: 0,
+            settled: false,
+            max_queues: 0,
+            queue_size: 0,
+            priorities: PRIORITIES,
+        }
     }
 
     /// Back to the defaults, for a new instance.
-    pub(super) fn reset(&mut self) -> Result<()> {
-        *self = Self { serial: self.serial, ..Self::new() };
+    pub(super) fn reset(&mut self, priorities: usize) -> Result<()> {
+        *self = Self { serial: self.serial, priorities, ..Self::new() };
         for (place, (group, name)) in self.entries.iter_mut().zip(PREDEFINED) {
             *place = Some(Entry {
                 group,
@@ -188,11 +196,14 @@ impl Groups {
 
     /// Checks a new queue's parameters, and fills in its priority.
     pub(super) fn admit(&mut self, queue: Name, params: &mut ScheduleParams) -> Result<Level> {
-        let (priority, locks) = (*params.priority.get_or_insert(PRIORITIES / 2), params.locks);
+        let count = self.priorities;
+        let (priority, locks) = (*params.priority.get_or_insert(count / 2), params.locks);
+        let cause =
+            if count < PRIORITIES { ", since the event device has no priorities" } else { "" };
         ensure!(
-            priority < PRIORITIES,
+            priority < count,
             Invalid,
-            "queue {queue}: priority {priority} is not below {PRIORITIES}"
+            "queue {queue}: priority {priority} is not below {count}{cause}"
         );
         ensure!(
             locks <= MAX_LOCKS,

@@ -19,6 +19,7 @@ const AGGREGATOR: u64 = 15 << AGGREGATOR_SHIFT;
 const HINT_START: u64 = 1 << 12;
 const HINT_END: u64 = 1 << 13;
 const SINGLE_PRODUCER: u64 = 1 << 14;
+const ON_DEVICE: u64 = 1 << 15;
 const INDEX_SHIFT: u32 = 16;
 const INDEX_BITS: u32 = 14;
 
@@ -65,7 +66,13 @@ pub struct Queue(NonZeroU64);
 
 impl Queue {
     /// `serial` counts the process's queues from 1.
-    pub(super) fn new(serial: u64, index: usize, kind: Kind, params: &QueueParams) -> Self {
+    pub(super) fn new(
+        serial: u64,
+        index: usize,
+        kind: Kind,
+        params: &QueueParams,
+        on_device: bool,
+    ) -> Self {
         let flag = |set: bool, flag: u64| if set { flag } else { 0 };
         Self::from_key(
             (serial << INDEX_BITS | index as u64) << INDEX_SHIFT
@@ -73,6 +80,7 @@ impl Queue {
                 | flag(params.enqueue != OpMode::Multi, NO_ENQUEUE)
                 | flag(params.dequeue != OpMode::Multi, NO_DEQUEUE)
                 | flag(params.enqueue == OpMode::Single, SINGLE_PRODUCER)
+                | flag(on_device, ON_DEVICE)
                 | flag(params.ignore_order, IGNORES_ORDER),
         )
     }
@@ -146,6 +154,12 @@ impl Queue {
     #[inline]
     pub(crate) fn is_open_to_enqueue(self) -> bool {
         self.bits() & NO_ENQUEUE == 0
+    }
+
+    /// Whether its events pass through the event device.
+    #[inline]
+    pub(super) fn is_on_device(self) -> bool {
+        self.bits() & ON_DEVICE != 0
     }
 
     pub(super) fn has_single_producer(self) -> bool {

@@ -7,6 +7,7 @@ pub mod aggregator;
 pub mod alarm;
 pub mod board;
 pub mod context;
+pub mod device;
 pub mod directory;
 mod ends;
 pub mod enqueue;
@@ -22,12 +23,12 @@ mod value;
 pub use ends::{Consumer, Producer};
 pub use handle::{Kind, MAX_QUEUES, Queue};
 
-/// Readies the storey for a new instance.
-pub fn prepare() -> odp_api::Result<()> {
+/// Readies the storey for a new instance, whose scheduled queues pass `device` if there is one.
+pub fn prepare(device: Option<&device::Device>) -> odp_api::Result<()> {
     slot::prepare()?;
     board::prepare()?;
     alarm::prepare()?;
     aggregator::prepare()?;
     context::prepare()?;
-    directory::prepare()
+    directory::prepare(device)
 }

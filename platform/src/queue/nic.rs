@@ -121,7 +121,7 @@ impl Pass<'_, Tail> {
         let mut receive =
             |into: &mut Batch<Event>| unsafe { receiver.receive(Event::as_mbufs(into)) };
         // With a small burst, a call to the driver for each event would be dear.
-        if self.aggregators.is_none() && into.room() >= 8 {
+        if self.aggregators.is_none() && into.room() >= 8 && !self.queue().is_on_device() {
             return receive(into);
         } else if self.aggregators.is_none() || !self.collect_in_place(&mut receive) {
             let mut burst = Burst::<Event>::with_capacity(self.room());
@@ -131,16 +131,15 @@ impl Pass<'_, Tail> {
             unsafe {
                 match self.aggregators {
                     Some(_) => _ = self.collect(self.queue(), Event::words(&mut burst), true),
-                    None => self.push(Event::words(&mut burst)),
+                    None if count != 0 => self.push(Event::words(&mut burst)),
+                    None => {}
                 }
                 burst.disown(count);
             }
         }
         0
     }
-}
 
-impl Tail {
     /// Sends what waits in an output queue's ring, and returns whether all has gone.
     ///
     /// Nobody enters such a queue's head, so the tail's gate covers both sides of the ring.
@@ -210,9 +209,7 @@ impl Queue {
     pub(crate) unsafe fn attach_input(self, inlet: &Inlet) -> Result<(), Reason> {
         let mut tail = self.tail()?;
         tail.port = Attachment::Input(NonNull::from(inlet));
-        if std::mem::take(&mut tail.asleep) {
-            BOARD.insert(tail.level, self.index());
-        }
+        tail.list();
         Ok(())
     }
 

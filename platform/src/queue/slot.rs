@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use odp_api::{Reason, Result};
 
 use super::aggregator::Aggregators;
-use super::board::Level;
+use super::board::{BOARD, Level};
 use super::lockfree::Mooring;
 use super::nic::{Inlet, Transmitter};
 use super::value::Value;
@@ -20,6 +20,8 @@ use crate::rte::{Ring, Shared};
 /// How far the fastest worker can get ahead of the slowest, in contexts.
 const WINDOW: usize = 256;
 
+pub const DOCK_KEY: u64 = 4;
+
 static SLOTS: Table<[Slot; MAX_QUEUES]> = Table::new();
 
 /// CPUs fetch lines in pairs, so each end is paired with a line that is seldom written.
@@ -29,6 +31,8 @@ pub struct Slot {
     pub mooring: Mooring,
     /// Whether a timer or an aggregator may have something for the queue, so that a dequeue must look.
     pub timed: AtomicBool,
+    /// Open, to [`DOCK_KEY`], only for a queue on the event device. It is entered last of all locks.
+    pub dock: Gate<Dock>,
     pub head: Line<Gate<Head>>,
     /// Replaced only inside the head's gate, while no thread holds or reads the queue.
     pub value: Line<UnsafeCell<Value>>,
@@ -52,8 +56,27 @@ pub struct Tail {
     pub level: Level,
     /// Whether the ready set has yet to hear of the next event.
     pub asleep: bool,
+    /// For a queue on the event device: all that it has accepted, and the port that took the last.
+    pub sent: u32,
+    pub device_port: u8,
     pub port: Port,
     pub aggregators: Option<NonNull<Aggregators>>,
+}
+
+/// Where events from the event device go in. It stands in for the tail towards the ready set.
+pub struct Dock {
+    pub ring: Ring,
+    pub level: Level,
+    pub asleep: bool,
+}
+
+impl Dock {
+    #[inline]
+    pub fn list(&mut self, index: usize) {
+        if std::mem::take(&mut self.asleep) {
+            BOARD.insert(self.level, index);
+        }
+    }
 }
 
 /// What of a started port a queue is attached to. The port detaches itself inside the gate.
@@ -133,16 +156,51 @@ impl Queue {
     }
 }
 
-impl Tail {
+impl Pass<'_, Tail> {
     #[inline]
-    pub fn len(&self) -> usize {
+    pub(super) fn queue(&self) -> Queue {
+        Queue::from_key(self.key())
+    }
+
+    /// The events in the ring, and in the event device on their way there.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
         // SAFETY: the ring lives while the gate is open.
-        unsafe { self.ring.len() }
+        let (given, taken) = unsafe { self.ring.totals() };
+        (if self.queue().is_on_device() { self.sent } else { given }).wrapping_sub(taken) as usize
     }
 
     /// How many events can be added now.
     #[inline]
-    pub fn room(&self) -> usize {
+    pub(super) fn room(&self) -> usize {
         (self.size as usize).saturating_sub(self.len())
+    }
+
+    /// Puts a scheduled queue into the ready set.
+    #[inline]
+    pub(super) fn list(&mut self) {
+        let queue = self.queue();
+        if queue.is_on_device() {
+            queue
+                .slot()
+                .dock
+                .enter(DOCK_KEY)
+                .into_iter()
+                .for_each(|mut dock| dock.list(queue.index()));
+        } else if std::mem::take(&mut self.asleep) {
+            BOARD.insert(self.level, queue.index());
+        }
+    }
+
+    /// Takes a scheduled queue out of the ready set, if its ring is empty.
+    pub(super) fn unlist(&mut self) {
+        let (queue, ring, level) = (self.queue(), self.ring, self.level);
+        let mut dock =
+            queue.is_on_device().then(|| queue.slot().dock.enter(DOCK_KEY).ok()).flatten();
+        let asleep = dock.as_mut().map_or(&mut self.asleep, |dock| &mut dock.asleep);
+        // SAFETY: the ring lives while the gate is open.
+        if level != Level::NONE && unsafe { ring.len() } == 0 && !std::mem::replace(asleep, true) {
+            BOARD.remove(level, queue.index());
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use odp_api::{Batch, Reason};
 
-use super::board::{BOARD, Level};
+use super::board::Level;
 use super::context::{self, Seat};
 use super::slot::{Head, Port, Slot};
 use super::{Kind, Queue, nic};
@@ -66,12 +66,15 @@ impl Queue {
         Ok(count)
     }
 
-    /// Like `take`, with the part-filled vectors.
+    /// Like `take`, with the part-filled vectors and what is in the event device.
     ///
     /// # Safety
     /// As for `take`.
     pub(crate) unsafe fn take_all(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
-        self.tail()?.close_vectors(|_| true);
+        let mut tail = self.tail()?;
+        tail.close_vectors(|_| true);
+        tail.settle();
+        drop(tail);
         // SAFETY: the caller's promise.
         unsafe { self.take(into) }
     }
@@ -156,15 +159,12 @@ unsafe fn take_turn(
 #[inline(never)]
 unsafe fn refill(queue: Queue, into: &mut Batch<Event>) -> Option<(usize, bool)> {
     let mut tail = queue.tail().ok()?;
-    if tail.len() == 0 {
-        if !matches!(tail.port, Port::Input(_)) {
-            if tail.level != Level::NONE && !std::mem::replace(&mut tail.asleep, true) {
-                BOARD.remove(tail.level, queue.index());
-            }
-            return None;
-        } else if let count @ 1.. = tail.receive(into) {
-            return Some((count, false));
-        }
+    if !matches!(tail.port, Port::Input(_)) {
+        tail.unlist();
+    } else if tail.len() == 0
+        && let count @ 1.. = tail.receive(into)
+    {
+        return Some((count, false));
     }
     // SAFETY: the caller's promise.
     Some(unsafe { pop(tail.ring, into) }).filter(|&(count, _)| count != 0)

@@ -84,6 +84,7 @@ pub struct Lcore {
 }
 
 impl Lcore {
+    #[inline]
     pub fn register() -> Result<Self> {
         // SAFETY: it reads a thread-local.
         let registered = unsafe { sys::shim_lcore_id() } >= sys::RTE_MAX_LCORE;

@@ -1,6 +1,6 @@
 //! `rte_mempool`: pools of mbufs, and of plain objects.
 
-use std::ffi::{CString, c_void};
+use std::ffi::{CStr, CString, c_void};
 use std::ptr::{self, NonNull};
 
 use dpdk_sys as sys;
@@ -83,7 +83,10 @@ impl Mempool {
         // SAFETY: the pool is empty, and the block is as long as we say. Once it holds objects the
         // pool owns the block; until then we do.
         chatter::attempt(|| unsafe {
-            let ops = if io { sys::rte_mbuf_best_mempool_ops() } else { c"ring_mp_mc".as_ptr() };
+            // In DPDK's default ring, threads wait for each other in a fixed order. With more threads
+            // than CPUs that turns into a convoy which moves one object a time slice.
+            let best = CStr::from_ptr(sys::rte_mbuf_best_mempool_ops());
+            let ops = if io && best != c"ring_mp_mc" { best } else { c"ring_mt_hts" }.as_ptr();
             let mut status = sys::rte_mempool_set_ops_byname(self.raw(), ops, ptr::null_mut());
             if status >= 0 {
                 status = match block.map(NonNull::as_ptr) {

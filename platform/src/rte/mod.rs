@@ -3,6 +3,7 @@
 mod chatter;
 pub mod eal;
 pub mod ethdev;
+pub mod eventdev;
 pub mod futex;
 pub mod hook;
 mod mbuf;

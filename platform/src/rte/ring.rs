@@ -99,12 +99,21 @@ impl Ring {
     /// The ring is alive.
     #[inline]
     pub unsafe fn len(self) -> usize {
+        // SAFETY: the caller's promise.
+        let (given, taken) = unsafe { self.totals() };
+        given.wrapping_sub(taken) as usize
+    }
+
+    /// How many words have ever gone in, and how many have come out. Both wrap around.
+    ///
+    /// # Safety
+    /// The ring is alive.
+    #[inline]
+    pub unsafe fn totals(self) -> (u32, u32) {
         // SAFETY: the caller's promise. Each Acquire pairs with the Release in `advance`.
-        unsafe {
-            let taken = self.index(sys::SHIM_RING_CONS_TAIL).load(Ordering::Acquire);
-            self.index(sys::SHIM_RING_PROD_TAIL).load(Ordering::Acquire).wrapping_sub(taken)
-                as usize
-        }
+        let read = |offset| unsafe { self.index(offset) }.load(Ordering::Acquire);
+        let taken = read(sys::SHIM_RING_CONS_TAIL);
+        (read(sys::SHIM_RING_PROD_TAIL), taken)
     }
 
     /// # Safety

@@ -1,24 +1,28 @@
-//! The scheduler: the loop that waits for work, and the back end that finds it.
+//! The scheduler: the loop that waits for work, and the picker that finds it.
 //!
-//! The seam between them is small. A back end has `poll`, which fills a burst from one queue and
-//! begins its context; `tend`, for its housekeeping; and `retire`, for a thread that stops asking.
+//! The seam between the back ends is small. An event device takes events in where a ring would, and
+//! gives the picker a `Feed` to ask when the rings have run dry.
 
+mod eventdev;
 mod guard;
 mod handle;
 mod pace;
-mod software;
+mod picker;
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+pub use eventdev::choose as choose_device;
 pub use guard::{Context, OrderLock};
-use odp_api::{Batch, Result, ScheduleCapability, ThreadKind, Time, Wait};
+use odp_api::{Batch, Result, ScheduleCapability, SchedulerKind, ThreadKind, Time, Wait};
 
+use self::eventdev::Feed;
 use self::pace::Pace;
-use self::software::Software;
+use self::picker::Picker;
 use crate::parts::{Backoff, MAX_LOCKS};
-use crate::queue::board::{BOARD, GROUPS, PRIORITIES};
+use crate::queue::board::{BOARD, GROUPS};
 use crate::queue::context::{self, Seat};
+use crate::queue::device::{DEVICE, Device};
 use crate::queue::{MAX_QUEUES, Queue, directory, nic};
 use crate::{Event, rte, timer};
 
@@ -26,14 +30,25 @@ use crate::{Event, rte, timer};
 const LINGER: Duration = Duration::from_micros(20);
 
 pub fn prepare() -> Result<()> {
-    software::prepare()
+    picker::prepare()
+}
+
+/// The running instance's event device.
+fn device() -> Option<&'static Device> {
+    DEVICE.get().filter(|_| directory::lock().on_device)
+}
+
+pub fn device_counters() -> Vec<(String, u64)> {
+    device().map(|device| device.eventdev.counters()).unwrap_or_default()
 }
 
 pub fn capability() -> ScheduleCapability {
     let mut capability = ScheduleCapability::default();
+    capability.kind = device().map_or(SchedulerKind::Software, |_| SchedulerKind::Eventdev);
+    capability.device = device().map(|device| device.eventdev.driver());
     capability.max_queues = MAX_QUEUES;
     capability.max_queue_size = directory::MAX_SIZE;
-    capability.priorities = PRIORITIES;
+    capability.priorities = directory::lock().groups.priorities;
     capability.max_groups = GROUPS;
     capability.max_ordered_locks = MAX_LOCKS;
     capability
@@ -46,7 +61,7 @@ pub fn capability() -> ScheduleCapability {
 pub unsafe fn leave(thread: usize) {
     // SAFETY: the caller's promise.
     unsafe { context::release(context::seat(thread)) };
-    software::retire(thread);
+    picker::retire(thread);
     let _ = directory::lock().groups.set_thread(thread, None);
 }
 
@@ -58,7 +73,7 @@ pub struct Worker {
     /// When the thread last had events, as far as idle mode needs to know.
     idle_since: Option<Time>,
     pace: Pace,
-    back_end: Software,
+    picker: Picker,
 }
 
 impl Worker {
@@ -67,8 +82,8 @@ impl Worker {
     pub unsafe fn join(thread: usize, kind: ThreadKind) -> Result<Self> {
         context::enter(thread)?;
         directory::lock().groups.set_thread(thread, Some(kind))?;
-        let (seat, back_end) = (context::seat(thread), Software::new(thread));
-        Ok(Self { thread, seat, paused: false, idle_since: None, pace: Pace::new(), back_end })
+        let (seat, picker) = (context::seat(thread), Picker::new(thread, device().map(Feed::new)));
+        Ok(Self { thread, seat, paused: false, idle_since: None, pace: Pace::new(), picker })
     }
 
     #[inline(always)]
@@ -82,9 +97,8 @@ impl Worker {
             self.tend();
         }
         // SAFETY: the thread holds no context, and the burst has room.
-        let queue =
-            unsafe { self.back_end.poll(self.seat, into).or_else(|| self.wait(wait, into))? };
-        // SAFETY: the back end has begun this queue's context.
+        let queue = unsafe { self.picker.poll(self.seat, into).or_else(|| self.wait(wait, into))? };
+        // SAFETY: the picker has begun this queue's context.
         Some(unsafe { Context::new(queue, self.seat) })
     }
 
@@ -95,7 +109,7 @@ impl Worker {
         self.pace.restart(now);
         nic::flush_backlogs();
         timer::poll_at(now);
-        self.back_end.tend(now);
+        self.picker.tend(now);
     }
 
     /// # Safety
@@ -107,7 +121,7 @@ impl Worker {
             Wait::For(span) => span,
             Wait::Forever => Duration::MAX,
             // SAFETY: the caller's promise.
-            _ => return timer::poll().then(|| unsafe { self.back_end.poll(self.seat, into) })?,
+            _ => return timer::poll().then(|| unsafe { self.picker.poll(self.seat, into) })?,
         };
         let (start, mut backoff) = (rte::now(), Backoff::default());
         let (deadline, nap) =
@@ -127,12 +141,12 @@ impl Worker {
             nic::flush_backlogs();
             timer::poll_at(now);
             // SAFETY: the caller's promise.
-            if let Some(queue) = unsafe { self.back_end.poll(self.seat, into) } {
+            if let Some(queue) = unsafe { self.picker.poll(self.seat, into) } {
                 return Some(queue);
             } else if now >= deadline {
                 self.idle_since = Some(now);
                 return None;
-            } else if drowsy {
+            } else if drowsy && self.picker.may_sleep() {
                 let until = timer::next_due().map_or(deadline, |due| due.min(deadline));
                 if until > now {
                     BOARD.sleep(nap.min(until - now));
@@ -147,8 +161,8 @@ impl Worker {
         // SAFETY: as in `schedule`.
         unsafe { context::release(self.seat) };
         self.paused = true;
-        self.back_end.rest();
-        software::retire(self.thread);
+        self.picker.rest();
+        picker::retire(self.thread);
     }
 
     pub fn resume(&mut self) {
@@ -157,6 +171,6 @@ impl Worker {
 
     #[inline]
     pub fn prefetch(&self) {
-        self.back_end.prefetch();
+        self.picker.prefetch();
     }
 }

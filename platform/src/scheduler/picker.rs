@@ -1,4 +1,5 @@
-//! The software back end: workers go round the ready queues, highest priority first.
+//! Picks a worker's next queue: it goes round the ready ones, highest priority first. On its own this
+//! is the software back end; with a [`Feed`], an event device decides what is ready for whom.
 //!
 //! Moving a queue's cache lines to another core costs more than scheduling it, so each queue has an
 //! *owner*, and the others pass it by. That is only a preference. A worker with nothing of its own
@@ -10,6 +11,7 @@ use std::time::Duration;
 
 use odp_api::{Batch, Result, ThreadMask, Time};
 
+use super::eventdev::Feed;
 use crate::Event;
 use crate::memory::Table;
 use crate::queue::board::{BOARD, Board, GROUPS, LEVELS, Level, PRIORITIES};
@@ -48,7 +50,7 @@ pub fn retire(thread: usize) {
     BOARD.wake();
 }
 
-pub struct Software {
+pub struct Picker {
     board: &'static Board,
     crew: &'static Crew,
     /// This thread as an owner.
@@ -61,6 +63,7 @@ pub struct Software {
     cursors: Box<[u16; LEVELS]>,
     group_cursors: [u8; PRIORITIES],
     patrol: Patrol,
+    feed: Option<Feed>,
 }
 
 #[derive(Default)]
@@ -84,8 +87,8 @@ fn round(board: &Board, level: Level, start: usize) -> impl Iterator<Item = usiz
     })
 }
 
-impl Software {
-    pub fn new(thread: usize) -> Self {
+impl Picker {
+    pub fn new(thread: usize, feed: Option<Feed>) -> Self {
         Self {
             board: &BOARD,
             crew: &CREW,
@@ -96,6 +99,7 @@ impl Software {
             cursors: Box::new([0; LEVELS]),
             group_cursors: [0; PRIORITIES],
             patrol: Patrol::default(),
+            feed,
         }
     }
 
@@ -128,7 +132,10 @@ impl Software {
     #[inline]
     fn is_overtaken(&self, groups: u64) -> bool {
         let mut above = self.level.priority() + 1..PRIORITIES;
-        above.any(|priority| self.board.ready.groups(priority) & groups != 0)
+        above.any(|priority| {
+            self.board.ready.groups(priority) & groups != 0
+                || self.feed.as_ref().is_some_and(|feed| feed.has(priority))
+        })
     }
 
     #[inline]
@@ -151,25 +158,64 @@ impl Software {
         while priorities != 0 {
             let priority = priorities.ilog2() as usize % PRIORITIES;
             priorities ^= 1 << priority;
-            let ready = self.board.ready.groups(priority) & groups;
-            if ready == 0 {
-                continue;
-            }
-            let first = u32::from(self.group_cursors[priority]);
             for foreign in [false, true] {
-                let mut left = ready.rotate_right(first);
-                while left != 0 {
-                    let group = (first + left.trailing_zeros()) as usize % GROUPS;
-                    let level = Level::new(priority, group);
+                for again in [false, true] {
+                    if again && !self.fetch(priority, foreign) {
+                        break;
+                    }
+                    // What a fetch brings is ours.
+                    let foreign = foreign && !again;
                     // SAFETY: the caller's promise.
-                    if let Some(served) = unsafe { self.visit(level, foreign, seat, into) } {
-                        self.group_cursors[priority] = ((group + 1) % GROUPS) as u8;
+                    let served = unsafe { self.sweep(priority, groups, foreign, seat, into) };
+                    if let Some(served) = served {
                         self.quota = QUANTUM;
                         return Some(self.charge(served));
                     }
-                    left &= left - 1;
                 }
             }
+        }
+        None
+    }
+
+    /// Fetches from the event device, if there is one, and takes over the queues that get events.
+    #[inline]
+    fn fetch(&mut self, priority: usize, foreign: bool) -> bool {
+        let (owners, me) = (&self.crew.owners, self.me);
+        let claim = |index: usize| {
+            if owners[index].load(Relaxed) != me {
+                owners[index].store(me, Relaxed);
+            }
+        };
+        self.feed
+            .as_mut()
+            .is_some_and(|feed| feed.has(priority) && feed.fetch(priority, foreign, claim))
+    }
+
+    /// Visits a priority's levels, the groups in turn, until one gives events.
+    ///
+    /// # Safety
+    /// As for `poll`.
+    #[inline(always)]
+    unsafe fn sweep(
+        &mut self,
+        priority: usize,
+        groups: u64,
+        foreign: bool,
+        seat: &Seat,
+        into: &mut Batch<Event>,
+    ) -> Option<Served> {
+        let first = u32::from(self.group_cursors[priority]);
+        let mut left = (self.board.ready.groups(priority) & groups).rotate_right(first);
+        while left != 0 {
+            let group = (first + left.trailing_zeros()) as usize % GROUPS;
+            // SAFETY: the caller's promise.
+            if let Some(served) =
+                unsafe { self.visit(Level::new(priority, group), foreign, seat, into) }
+            {
+                self.group_cursors[priority] = ((group + 1) % GROUPS) as u8;
+                return Some(served);
+            }
+            left &= left - 1;
         }
         None
     }
@@ -231,6 +277,7 @@ impl Software {
             return;
         }
         self.patrol.due = now + PATROL_PERIOD;
+        self.feed.iter().for_each(Feed::patrol);
         if let Some((peer, level, beat)) = self.patrol.watched.take() {
             if self.beat(peer, level).load(Relaxed) == beat {
                 let stranded = round(self.board, level, 0).map(|index| self.owner(index));
@@ -270,6 +317,12 @@ impl Software {
     /// Forgets the queue that it was on.
     pub fn rest(&mut self) {
         self.quota = 0;
+        self.feed.iter_mut().for_each(Feed::rest);
+    }
+
+    /// Whether nothing is on its way that would come without waking a sleeper.
+    pub fn may_sleep(&self) -> bool {
+        self.feed.as_ref().is_none_or(Feed::is_empty)
     }
 
     #[inline]
