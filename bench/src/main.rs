@@ -17,7 +17,7 @@ struct Args {
     /// The directory of odp-dpdk's programs; without it, the rows that need them are left out
     odp_dpdk: Option<PathBuf>,
     /// Runs of each side
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..))]
+    #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u8).range(1..))]
     runs: u8,
     /// Only the rows whose name contains this
     #[arg(long, default_value = "")]

@@ -63,7 +63,7 @@ impl Programs {
     }
 
     pub fn l2fwd(&self, args: &str) -> Result<f64> {
-        self.example("l2fwd", &format!("-t 1 {args}"), "mpps")
+        self.example("l2fwd", &format!("-t 0.5 {args}"), "mpps")
     }
 
     /// Its best second.

@@ -76,7 +76,7 @@ impl<P: Platform> Forwarder<'_, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn carry(&mut self, route: usize, events: &mut Batch<P::Event>) {
         let (route, outputs) = (&mut self.routes[route], &mut self.outputs);
         if let Some(packets) = P::Event::as_packets(events) {
@@ -113,7 +113,7 @@ pub struct Route<'a, P: Platform> {
 
 impl<P: Platform> Route<'_, P> {
     /// Rewrites the addresses, sends the packets, and drops what the output does not take.
-    #[inline]
+    #[inline(always)]
     fn carry(&mut self, packets: &mut Batch<P::Packet>, outputs: &mut [P::Output<'_>]) {
         let (received, dst, src) = (packets.len(), self.dst, self.src);
         // A runt has no whole header, and goes on as it is.
@@ -133,7 +133,7 @@ impl<P: Platform> Route<'_, P> {
         packets.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     fn send(&self, packets: &mut Batch<P::Packet>, outputs: &mut [P::Output<'_>]) -> usize {
         let Some(queue) = self.queue else { return outputs[self.to].transmit(packets) };
         let offered = packets.len();
@@ -161,7 +161,7 @@ pub struct Counters {
 }
 
 impl Counters {
-    #[inline]
+    #[inline(always)]
     fn add(&self, received: usize, refused: usize) {
         self.sent.store(self.sent.load(Relaxed) + (received - refused) as u64, Relaxed);
         self.refused.store(self.refused.load(Relaxed) + refused as u64, Relaxed);

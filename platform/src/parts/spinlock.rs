@@ -34,6 +34,12 @@ impl<T> SpinLock<T> {
         self.value.with_mut(|value| unsafe { &mut *value })
     }
 
+    /// The value, for a caller that keeps others away by other means.
+    #[inline]
+    pub(crate) fn bypass(&self) -> *mut T {
+        self.value.with_mut(|value| value)
+    }
+
     /// Takes the lock if it is free.
     #[inline]
     pub fn try_lock(&self) -> Option<SpinGuard<'_, T>> {

@@ -101,7 +101,7 @@ impl Device {
     /// index. Returns the priorities that came, one bit each.
     pub fn pull(&self, port: u8, mut landed: impl FnMut(usize)) -> u32 {
         let Some(mut replaceable) = self.ports[usize::from(port)].try_lock() else { return 0 };
-        let (mut buffer, mut priorities) = (MaybeUninit::uninit(), 0);
+        let (mut buffer, mut priorities, mut counts) = (MaybeUninit::uninit(), 0, [0; PRIORITIES]);
         // SAFETY: we have the port's lock. We keep it while we land, since the next dequeue lets
         // the same flows go to another port.
         let words = unsafe { self.eventdev.dequeue(port, &mut buffer) };
@@ -116,8 +116,11 @@ impl Device {
             // ring, which only the dock fills.
             unsafe { dock.ring.push(std::slice::from_raw_parts(run.as_ptr().cast(), run.len())) };
             dock.list(index);
-            self.in_flight[dock.level.priority()].fetch_sub(run.len() as u32, Relaxed);
-            priorities |= 1 << dock.level.priority();
+            counts[dock.level.priority()] += run.len() as u32;
+        }
+        for (priority, count) in counts.into_iter().enumerate().filter(|counted| counted.1 != 0) {
+            self.in_flight[priority].fetch_sub(count, Relaxed);
+            priorities |= 1 << priority;
         }
         priorities
     }

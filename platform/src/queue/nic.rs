@@ -116,7 +116,7 @@ impl Pass<'_, Tail> {
     pub(super) fn receive(&mut self, into: &mut Batch<Event>) -> usize {
         let Attachment::Input(inlet) = self.port else { return 0 };
         // SAFETY: an attached port is started, and its receiver belongs to this gate alone.
-        let mut receiver = unsafe { inlet.as_ref() }.lock();
+        let receiver = unsafe { &mut *inlet.as_ref().bypass() };
         // SAFETY: as above, and the driver only adds packets.
         let mut receive =
             |into: &mut Batch<Event>| unsafe { receiver.receive(Event::as_mbufs(into)) };

@@ -119,8 +119,42 @@ impl Picker {
             {
                 return Some(self.charge(served));
             }
-            self.search(groups, seat, into)
+            self.step(groups, seat, into).or_else(|| self.search(groups, seat, into))
         }
+    }
+
+    /// The usual outcome of a search, for less: the level's next ready queue is ours, and has events.
+    ///
+    /// # Safety
+    /// As for `poll`.
+    #[inline(never)]
+    unsafe fn step(&mut self, groups: u64, seat: &Seat, into: &mut Batch<Event>) -> Option<Queue> {
+        let (board, level) = (self.board, self.level);
+        if board.ready.groups(level.priority()) & groups != 1 << level.group()
+            || !self.is_still_best(groups)
+        {
+            return None;
+        }
+        let next =
+            board.next(level, self.cursors[level.index()].into()).or_else(|| board.next(level, 0));
+        let index = next.filter(|&index| self.owner(index).load(Relaxed) == self.me)?;
+        self.count_beat(level);
+        // SAFETY: the caller's promise.
+        let served = unsafe { take::serve(index, level, 1, seat, into)? };
+        self.settle_on(served.queue, level);
+        Some(self.charge(served))
+    }
+
+    #[inline]
+    fn count_beat(&self, level: Level) {
+        let beat = self.beat(self.me, level);
+        beat.store(beat.load(Relaxed).wrapping_add(1), Relaxed);
+    }
+
+    #[inline]
+    fn settle_on(&mut self, queue: Queue, level: Level) {
+        (self.last, self.level, self.quota) = (Some(queue), level, QUANTUM);
+        self.cursors[level.index()] = ((queue.index() + 1) % MAX_QUEUES) as u16;
     }
 
     #[inline]
@@ -168,7 +202,6 @@ impl Picker {
                     // SAFETY: the caller's promise.
                     let served = unsafe { self.sweep(priority, groups, foreign, seat, into) };
                     if let Some(served) = served {
-                        self.quota = QUANTUM;
                         return Some(self.charge(served));
                     }
                 }
@@ -232,8 +265,7 @@ impl Picker {
         seat: &Seat,
         into: &mut Batch<Event>,
     ) -> Option<Served> {
-        let beat = self.beat(self.me, level);
-        beat.store(beat.load(Relaxed).wrapping_add(1), Relaxed);
+        self.count_beat(level);
         for index in round(self.board, level, self.cursors[level.index()].into()) {
             let owner = self.owner(index).load(Relaxed);
             if (owner != self.me && owner != NOBODY) != foreign {
@@ -247,8 +279,7 @@ impl Picker {
             if owner == NOBODY || foreign && self.owned_by(owner, level, index).nth(1).is_some() {
                 self.owner(index).store(self.me, Relaxed);
             }
-            (self.last, self.level) = (Some(served.queue), level);
-            self.cursors[level.index()] = ((index + 1) % MAX_QUEUES) as u16;
+            self.settle_on(served.queue, level);
             return Some(served);
         }
         None
