@@ -82,13 +82,13 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
         .clang_args(flags)
         .allowlist_item("(shim|SHIM)_.*")
         .allowlist_function(
-            "rte_(eal|eth|event|service|dev|ring|mempool|pktmbuf|lcore|thread|log)_.*",
+            "rte_(eal|eth|mem|memzone|malloc|socket|get|event|service|dev|ring|mempool|pktmbuf|lcore|thread|log)_.*",
         )
         .allowlist_function(
             "rte_(zmalloc|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",
         )
         .allowlist_type("rte_pktmbuf_pool_private")
-        .allowlist_var("RTE_(EVENT|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
+        .allowlist_var("RTE_(EVENT|MEMZONE|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
         // Their layout is reached through the offsets in `shim.h`, which hold in every release.
         .opaque_type("rte_mbuf|rte_ring")
         .prepend_enum_name(false)

@@ -27,17 +27,18 @@ pub use odp_dpdk::sync;
 /// The DPDK platform's types, the plain types, and the methods of every trait.
 pub mod prelude {
     pub use odp_api::{
-        AggregatorParams, Batch, Burst, CpuMask, EventType, Group, Hint, InitParams, MacAddr,
-        NonBlocking, OpMode, Period, PktioConfig, Platform, PoolParams, Profile, QueueParams,
-        Reason, Refused, ScheduleConfig, ScheduleParams, SchedulerKind, SyncKind, ThreadKind,
-        ThreadMask, Time, TimerPoolParams, Wait,
+        AggregatorParams, Batch, Burst, CpuMask, EventType, Group, Hint, InitParams, InstanceId,
+        LogLevel, MacAddr, MemoryModel, NonBlocking, OpMode, Pages, Period, PktioConfig, Platform,
+        PoolParams, Profile, QueueParams, Reason, Refused, ScheduleConfig, ScheduleParams,
+        SchedulerKind, ShmParams, SyncKind, ThreadKind, ThreadMask, Time, TimerPoolParams, Wait,
     };
     pub use odp_api::{
         Buffer as _, BufferPool as _, Consumer as _, Context as _, Event as _, Input as _,
-        Instance as _, IntoEvent as _, OrderLock as _, Output as _, Packet as _, PacketPool as _,
-        Pktio as _, Pool as _, Producer as _, Queue as _, Queues as _, Schedule as _,
-        Scheduler as _, Thread as _, Timeout as _, TimeoutPool as _, Timer as _, TimerPool as _,
-        Timers as _, UserArea as _, Vector as _, VectorPool as _,
+        Instance as _, IntoEvent as _, Logging as _, OrderLock as _, Output as _, Packet as _,
+        PacketPool as _, Pktio as _, Pool as _, Producer as _, Queue as _, Queues as _,
+        Schedule as _, Scheduler as _, SharedMemory as _, Shm as _, Thread as _, Timeout as _,
+        TimeoutPool as _, Timer as _, TimerPool as _, Timers as _, UserArea as _, Vector as _,
+        VectorPool as _,
     };
     pub use odp_dpdk::*;
 }

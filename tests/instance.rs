@@ -2,11 +2,12 @@
 
 mod common;
 
-use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Barrier, Mutex};
 use std::time::Duration;
 
-use common::{fails, odp};
+use common::process::alone;
+use common::{fails, mentions, odp};
 use odp::prelude::*;
 
 const OPTIONS: &str = "--no-pci --no-huge";
@@ -155,4 +156,172 @@ fn time_passes_as_the_systems_does() {
     assert!(Duration::from_millis(20) <= passed && passed <= outer.elapsed());
     assert_eq!(start - Dpdk::now(), Duration::ZERO);
     assert_eq!((start + Duration::MAX).as_nanos(), u64::MAX);
+}
+
+fn init_with(params: InitParams) -> odp::Result<Instance> {
+    Instance::init(&params.platform(OPTIONS))
+}
+
+#[test]
+fn limits_that_cannot_be_met_fail_at_init_and_the_others_hold() {
+    let _turn = common::turn();
+    let new = InitParams::new;
+    fails(init_with(new().workers(usize::MAX).controls(1)), &["workers", "limit"]);
+    fails(init_with(new().worker_cpus("1023".parse().unwrap())), &["worker CPUs '1023'"]);
+    fails(init_with(new().control_cpus(CpuMask::new())), &["control CPUs"]);
+    fails(init_with(new().shm_bytes(usize::MAX)), &["shared memory", "only"]);
+    fails(init_with(new().shm_bytes(3 << 30)), &["shared memory", "only"]);
+    fails(init_with(new().memory_model(MemoryModel::Process)), &["first instance"]);
+
+    let first = CpuMask::of(affinity().iter().take(1)).unwrap();
+    let odp =
+        init_with(new().workers(1).controls(2).worker_cpus(first).shm_bytes(1 << 20)).unwrap();
+    let rest = Some(affinity() - first).filter(|rest| !rest.is_empty()).unwrap_or(first);
+    assert_eq!(
+        (odp.worker_cpus(0), odp.control_cpus(0), odp.max_threads()),
+        (Ok(first), Ok(rest), 3)
+    );
+    let worker = odp.enter(ThreadKind::Worker).unwrap();
+    common::crowd(1, |_| {
+        fails(odp.enter(ThreadKind::Worker), &["1 threads of the kind Worker"]);
+        assert!(!odp.enter(ThreadKind::Control).unwrap().leave());
+    });
+    assert!(worker.leave());
+}
+
+#[test]
+fn the_running_instance_can_be_found_and_each_has_its_own_id() {
+    let _turn = common::turn();
+    assert!(Instance::current().is_none());
+    let (odp, found) = (init().unwrap(), Instance::current().unwrap());
+    let (id, refused) = (odp.id(), odp.term().unwrap_err());
+    mentions(&refused.to_string(), &["1 more handles"]);
+    assert_eq!(found.id(), id);
+    drop((found, refused));
+    assert_ne!(init().unwrap().id(), id);
+}
+
+#[test]
+fn platform_parameters_supersede_the_environment() {
+    let _turn = common::turn();
+    if common::process::role().is_some() {
+        return init().unwrap().term().unwrap();
+    }
+    common::program::run(common::process::again(&[], "x").env("ODP_PLATFORM_PARAMS", "--bogus"))
+        .succeeded();
+}
+
+#[test]
+fn every_level_goes_to_the_threads_log_function_or_else_to_the_instances() {
+    static LINES: Mutex<Vec<String>> = Mutex::new(Vec::new());
+    let _turn = common::turn();
+    assert!(Dpdk::log_fn().is_none() && Dpdk::abort_fn().is_none());
+    let odp = init_with(
+        InitParams::new()
+            .log(|level, text| LINES.lock().unwrap().push(format!("{level:?} {text}"))),
+    )
+    .unwrap();
+    LINES.lock().unwrap().clear();
+    use LogLevel::*;
+    [Debug, Warning, Error, Unimplemented, Abort, Print]
+        .into_iter()
+        .for_each(|level| Dpdk::log(level, "%s{}"));
+    common::crowd(1, |_| {
+        Dpdk::set_thread_log(Some(|_, text| LINES.lock().unwrap().push(format!("own {text}"))));
+        Dpdk::log_fn().unwrap()(Print, "a");
+        Dpdk::set_thread_log(None);
+        Dpdk::log(Print, "b");
+    });
+    let lines = LINES.lock().unwrap().join(",");
+    assert_eq!(
+        lines,
+        "Debug %s{},Warning %s{},Error %s{},Unimplemented %s{},Abort %s{},Print %s{},own a,Print b"
+    );
+    // DPDK's own messages come the same way.
+    assert!(
+        odp.open("0000:ff:1f.6", &odp.create_packet_pool(&PoolParams::new(8)).unwrap()).is_err()
+    );
+    assert!(LINES.lock().unwrap()[8..].iter().any(|line| line.starts_with("Error EAL")));
+}
+
+#[test]
+fn abort_logs_its_message_and_calls_the_abort_function() {
+    let ended = alone(|| {
+        let _odp = init_with(InitParams::new().abort(|| std::process::exit(42))).unwrap();
+        Dpdk::abort("out of luck")
+    });
+    assert!(
+        ended.is_some_and(|ended| ended.code == Some(42) && ended.stderr.contains("out of luck"))
+    );
+}
+
+fn end_abnormally(from_signal: bool) {
+    extern "C" fn handler(_: i32) {
+        // SAFETY: nobody uses a port, and the process ends here.
+        unsafe { libc::_exit(if Instance::term_abnormal(true) { 7 } else { 8 }) }
+    }
+    let ended = alone(|| {
+        let odp = init().unwrap();
+        let pool = odp.create_packet_pool(&PoolParams::new(100).name("rx")).unwrap();
+        let mut ports = ["null:0", "loop"].map(|name| odp.open(name, &pool).unwrap());
+        ports[1].start().unwrap();
+        let _packet = pool.alloc(60);
+        // SAFETY: nobody uses a port, and the process ends here.
+        unsafe {
+            if from_signal {
+                libc::signal(libc::SIGUSR1, handler as *const () as usize);
+                libc::raise(libc::SIGUSR1);
+            }
+            let whole = Instance::term_abnormal(false);
+            // Only a stopped port can be configured.
+            let stopped = dpdk_sys::rte_eth_dev_configure(1, 1, 1, &Default::default()) == 0;
+            libc::_exit(if whole && stopped { 7 } else { 8 })
+        }
+    });
+    let ended = ended.unwrap();
+    assert_eq!((ended.code, ended.stderr.contains("port 0")), (Some(7), false), "{}", ended.stderr);
+    mentions(
+        &ended.stderr,
+        &["port 1 stopped", "pool 'rx': 99 of 100 free", "0 ODP threads", "instance"],
+    );
+}
+
+#[test]
+fn abnormal_termination_stops_the_ports_and_says_what_it_can() {
+    end_abnormally(false);
+}
+
+#[test]
+fn abnormal_termination_works_in_a_signal_handler() {
+    end_abnormally(true);
+}
+
+#[test]
+fn instances_and_threads_come_and_go_with_no_leak() {
+    common::process::passes_alone(|| {
+        extern "C" fn count(_: *const dpdk_sys::rte_memzone, zones: *mut std::ffi::c_void) {
+            // SAFETY: it is the counter below.
+            unsafe { *zones.cast::<usize>() += 1 };
+        }
+        let cycle = || {
+            let odp = init().unwrap();
+            let pool = odp.create_packet_pool(&PoolParams::new(256)).unwrap();
+            let mut port = odp.open("loop", &pool).unwrap();
+            port.start().unwrap();
+            let blocks = [false, true]
+                .map(|export| odp.reserve_shm(&ShmParams::new(99).export(export)).unwrap());
+            common::crowd(10, |_| (odp.enter(ThreadKind::Worker).map(|_| pool.alloc(60))).is_ok());
+            drop((port, pool, blocks));
+            odp.term().unwrap();
+            let mut zones = 0_usize;
+            // SAFETY: the counter outlives the walk, and the other call only reads.
+            let lcores = unsafe {
+                dpdk_sys::rte_memzone_walk(Some(count), (&raw mut zones).cast());
+                dpdk_sys::rte_lcore_count()
+            };
+            (zones, lcores, std::fs::read_dir("/proc/self/fd").unwrap().count())
+        };
+        let first = cycle();
+        (0..100).for_each(|_| assert_eq!(cycle(), first));
+    });
 }

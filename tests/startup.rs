@@ -2,13 +2,13 @@
 
 mod common;
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
+use common::process::{Hugepages, free_hugepages, leftovers};
 use common::program::{Running, command, example_path, l2fwd, run};
 use common::{affinity, is_root, mentions, skip_unless};
 use odp::prelude::*;
@@ -21,18 +21,6 @@ fn with_options(options: &str, args: &str) -> Command {
 
 fn own_cpus() -> CpuMask {
     affinity(Path::new("/proc/self"))
-}
-
-/// Files and sockets in the places where DPDK leaves them.
-fn leftovers() -> BTreeSet<String> {
-    let find =
-        run(&mut command("find", "/var/run/dpdk /tmp/dpdk /dev/hugepages /dev/shm ! -type d"));
-    find.stdout.lines().map(String::from).collect()
-}
-
-fn free_hugepages() -> u64 {
-    let free = fs::read_to_string("/sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages");
-    free.map_or(0, |free| free.trim().parse().unwrap())
 }
 
 #[test]
@@ -78,23 +66,8 @@ fn processes_run_side_by_side_and_leave_nothing_when_killed() {
 
 #[test]
 fn hugepages_are_used_where_there_are_enough_and_freed_when_killed() {
-    const COUNT: &str = "/proc/sys/vm/nr_hugepages";
-    struct Restore(String);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            let _ = fs::write(COUNT, &self.0);
-        }
-    }
     let _turn = common::turn();
-    let restore = Restore(fs::read_to_string(COUNT).unwrap_or_default());
-    let reserve =
-        |pages: u64| fs::write(COUNT, pages.to_string()).is_ok() && free_hugepages() == pages;
-    if skip_unless(
-        restore.0.trim() == "0" && reserve(128),
-        "it needs root, and a machine with no hugepages of its own",
-    ) {
-        return;
-    }
+    let Some(pages) = Hugepages::reserve(128) else { return };
     let before = leftovers();
     let both = [(); 2].map(|()| Running::until("Mpps", &mut l2fwd("-a 0.05")));
     assert!(free_hugepages() < 100);
@@ -102,7 +75,7 @@ fn hugepages_are_used_where_there_are_enough_and_freed_when_killed() {
         .for_each(|running| mentions(&running.signal(libc::SIGKILL).stderr, &["on hugepages"]));
     assert_eq!((free_hugepages(), leftovers()), (128, before));
 
-    assert!(reserve(4));
+    assert!(pages.set(4));
     mentions(&run(&mut l2fwd("-t 0.05")).succeeded().stderr, &["on ordinary memory"]);
 }
 

@@ -5,9 +5,24 @@ use std::fmt::Debug;
 
 use crate::implementor::Sealed;
 use crate::{
-    CpuMask, Error, Platform, PoolCapability, PoolParams, Refused, Result, SchedulerKind,
-    ThreadKind, ThreadMask,
+    AbortFn, CpuMask, Error, LogFn, Platform, PoolCapability, PoolParams, Refused, Result,
+    SchedulerKind, ThreadKind, ThreadMask,
 };
+
+/// What the instance's threads may be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum MemoryModel {
+    /// Threads of one process.
+    #[default]
+    Thread,
+    /// Those, and threads of processes that are forked from it.
+    Process,
+}
+
+/// Names an instance among all on the machine. Its number can be passed to another process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct InstanceId(pub u64);
 
 /// How to start. The default needs no root, hugepages or NIC.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +34,22 @@ pub struct InitParams {
     /// The scheduler's back end. With `None` it comes from the environment variable
     /// `ODP_SCHEDULER`; without that, it is a suitable event device if there is one.
     pub scheduler: Option<SchedulerKind>,
+    /// The most worker threads at once. If this and `controls` are 0, only the platform sets a limit.
+    pub workers: usize,
+    /// The most control threads at once.
+    pub controls: usize,
+    /// The CPUs for workers; by default all that the instance may use.
+    pub worker_cpus: Option<CpuMask>,
+    /// The CPUs for control threads; by default those that are not the workers', or else all.
+    pub control_cpus: Option<CpuMask>,
+    /// The bytes of shared memory that the application will have reserved at once, or 0.
+    pub shm_bytes: usize,
+    /// What the instance's threads may be.
+    pub memory_model: MemoryModel,
+    /// In the place of the default log function.
+    pub log: Option<LogFn>,
+    /// In the place of the default abort function.
+    pub abort: Option<AbortFn>,
 }
 
 impl InitParams {
@@ -27,7 +58,18 @@ impl InitParams {
         Self::default()
     }
 
-    setters!(platform: impl Into<String> => Some(platform.into()), scheduler: SchedulerKind => Some(scheduler));
+    setters! {
+        platform: impl Into<String> => Some(platform.into()),
+        scheduler: SchedulerKind => Some(scheduler),
+        workers: usize,
+        controls: usize,
+        worker_cpus: CpuMask => Some(worker_cpus),
+        control_cpus: CpuMask => Some(control_cpus),
+        shm_bytes: usize,
+        memory_model: MemoryModel,
+        log: LogFn => Some(log),
+        abort: AbortFn => Some(abort),
+    }
 }
 
 /// A running ODP instance. A process has one at a time, and may start another after it.
@@ -35,17 +77,35 @@ impl InitParams {
 /// Dropping it is safe at any time: the instance ends when its last thread, port and queue end
 /// have gone, and then destroys the queues that are left.
 pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
-    /// Starts ODP. The calling thread keeps its CPU affinity.
+    /// Starts ODP, or fails if it cannot meet the parameters. The calling thread keeps its CPU affinity.
     fn init(params: &InitParams) -> Result<Self>;
 
     /// Ends ODP, or lists what is still alive and gives the instance back.
     fn term(self) -> Result<(), Refused<Self, Error>>;
+
+    /// Another handle of the running instance, if there is one.
+    fn current() -> Option<Self>;
+
+    /// The instance's name on this machine.
+    fn id(&self) -> InstanceId;
+
+    /// Stops the ports, and reports on the state of things and the caller's stack, after an error
+    /// that leaves no way on. With `from_signal` it takes no lock or heap of its own, and writes to
+    /// stderr instead of the log. Returns whether every step worked.
+    ///
+    /// # Safety
+    /// No thread uses a port from now on, and the process ends soon without calling ODP again. A
+    /// thread that is inside a driver meanwhile may crash.
+    unsafe fn term_abnormal(from_signal: bool) -> bool;
 
     /// The CPUs that the instance may use.
     fn cpus(&self) -> CpuMask;
 
     /// The best `count` CPUs for workers, or all of them for 0. It fails if there are too few.
     fn worker_cpus(&self, count: usize) -> Result<CpuMask>;
+
+    /// The same for control threads.
+    fn control_cpus(&self, count: usize) -> Result<CpuMask>;
 
     /// Makes the calling thread an ODP thread until the result is dropped. Any thread may use pools
     /// and ports, but only ODP threads have pool caches.
@@ -60,6 +120,20 @@ pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static 
         cpus: &CpuMask,
         work: impl Fn(usize, &mut P::Thread) -> T + Sync,
     ) -> Result<Vec<T>>;
+
+    /// Like [`run_workers`](Self::run_workers), but each worker is a forked process. It needs
+    /// [`MemoryModel::Process`], and fails if a worker panics. If one is killed, so are the others.
+    ///
+    /// # Safety
+    /// - No other thread is inside a call that creates or destroys something meanwhile.
+    /// - `work` uses what it inherits only by shared reference. It must not, say, take an event or
+    ///   a handle out of a captured `Mutex`, since each process has a copy of that.
+    /// - A queue's or block's value that several processes use has no pointer into a process's heap.
+    unsafe fn fork_workers(
+        &self,
+        cpus: &CpuMask,
+        work: impl Fn(usize, &mut P::Thread),
+    ) -> Result<()>;
 
     /// The ids of the ODP threads of one kind.
     fn threads(&self, kind: ThreadKind) -> ThreadMask;

@@ -14,12 +14,14 @@ pub mod burst;
 pub mod error;
 pub mod event;
 pub mod instance;
+pub mod log;
 pub mod mask;
 pub mod packet;
 pub mod pktio;
 pub mod pool;
 pub mod queue;
 pub mod schedule;
+pub mod shm;
 pub mod thread;
 pub mod time;
 pub mod timer;
@@ -29,7 +31,8 @@ pub use buffer::Buffer;
 pub use burst::{Batch, Burst};
 pub use error::{Error, ErrorKind, Reason, Refused, Result};
 pub use event::{Event, EventType, IntoEvent, UserArea};
-pub use instance::{InitParams, Instance};
+pub use instance::{InitParams, Instance, InstanceId, MemoryModel};
+pub use log::{AbortFn, LogFn, LogLevel, Logging};
 pub use mask::{CpuMask, ThreadMask};
 pub use packet::Packet;
 pub use pktio::{
@@ -43,6 +46,7 @@ pub use schedule::{
     Context, Group, GroupInfo, OrderLock, Released, Schedule, ScheduleCapability, ScheduleConfig,
     ScheduleParams, Scheduler, SchedulerKind, SyncKind, Wait,
 };
+pub use shm::{Atomic, Pages, SharedMemory, Shm, ShmCapability, ShmInfo, ShmParams, ShmSegment};
 pub use thread::{Thread, ThreadKind};
 pub use time::Time;
 pub use timer::{
@@ -52,9 +56,9 @@ pub use timer::{
 pub use vector::{AggregatorCapability, AggregatorParams, Hint, Profile, Vector, VectorPool};
 
 /// An implementation of ODP: the types that stand behind its handles.
-pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
+pub trait Platform: implementor::Sealed + Logging + Copy + Send + Sync + 'static {
     /// The running platform.
-    type Instance: Instance<Self> + Queues<Self> + Scheduler + Timers<Self>;
+    type Instance: Instance<Self> + Queues<Self> + Scheduler + Timers<Self> + SharedMemory<Self>;
     /// A thread's membership of the instance.
     type Thread: Thread<Self> + Schedule<Self>;
     /// An event of any type.
@@ -89,6 +93,8 @@ pub trait Platform: implementor::Sealed + Copy + Send + Sync + 'static {
     type Context<'t>: Context<Self>;
     /// The inside of an ordered lock.
     type OrderLock<'c>: OrderLock;
+    /// A block of shared memory.
+    type Shm: Shm;
     /// A port.
     type Pktio: Pktio<Self>;
     /// The receiving end of one of a port's queues.

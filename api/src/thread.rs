@@ -27,4 +27,7 @@ pub trait Thread<P: Platform>: Sealed + Debug + Sized {
 
     /// The CPU that the thread is running on.
     fn cpu(&self) -> usize;
+
+    /// Ends the membership, as dropping it does, and returns whether this was the last ODP thread.
+    fn leave(self) -> bool;
 }

@@ -11,6 +11,11 @@ unsigned shim_lcore_id(void)
 	return rte_lcore_id();
 }
 
+void shim_set_lcore_id(unsigned lcore)
+{
+	RTE_PER_LCORE(_lcore_id) = lcore;
+}
+
 int shim_lcore_has_cpu(unsigned lcore, unsigned cpu)
 {
 	rte_cpuset_t set = rte_lcore_cpuset(lcore);
@@ -28,6 +33,16 @@ void shim_mempool_put(struct rte_mempool *pool, void *object)
 	rte_mempool_put(pool, object);
 }
 
+int shim_mempool_take(struct rte_mempool *pool, void **objects, unsigned count)
+{
+	return rte_mempool_generic_get(pool, objects, count, NULL);
+}
+
+void shim_mempool_store(struct rte_mempool *pool, void *const *objects, unsigned count)
+{
+	rte_mempool_generic_put(pool, objects, count, NULL);
+}
+
 void shim_mempool_flush(struct rte_mempool *pool)
 {
 	rte_mempool_cache_flush(NULL, pool);
@@ -41,6 +56,11 @@ unsigned shim_mempool_stored(const struct rte_mempool *pool)
 int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count)
 {
 	return rte_pktmbuf_alloc_bulk(pool, mbufs, count);
+}
+
+uint16_t shim_pktmbuf_room(struct rte_mempool *pool)
+{
+	return rte_pktmbuf_data_room_size(pool);
 }
 
 void shim_pktmbuf_free(struct rte_mbuf *mbuf)
@@ -65,7 +85,17 @@ const char *shim_device_args(const struct rte_device *device)
 	return devargs ? devargs->args : NULL;
 }
 
-uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_t flow, uint64_t mark,
+void *shim_memzone_address(const struct rte_memzone *zone)
+{
+	return zone->addr;
+}
+
+uint64_t shim_memzone_page_size(const struct rte_memzone *zone)
+{
+	return zone->hugepage_sz;
+}
+
+uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_t flow, uint16_t mark,
 			    const uint64_t *words, uint16_t count, uint16_t forwarded)
 {
 	struct rte_event events[SHIM_EVENT_BURST];
@@ -82,18 +112,20 @@ uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_
 	forward.op = RTE_EVENT_OP_FORWARD;
 	for (uint16_t i = 0; i < count; i++) {
 		events[i].event = i < forwarded ? forward.event : fresh.event;
-		events[i].u64 = words[i] | mark;
+		events[i].u64 = words[i] | (uint64_t)mark << SHIM_EVENT_MARK_SHIFT;
 	}
 	return rte_event_enqueue_burst(device, port, events, count);
 }
 
-uint16_t shim_event_dequeue(uint8_t device, uint8_t port, uint64_t *words, uint16_t most)
+uint16_t shim_event_dequeue(uint8_t device, uint8_t port, uint64_t *words, uint16_t *marks, uint16_t most)
 {
 	struct rte_event events[SHIM_EVENT_BURST];
 	uint16_t count = rte_event_dequeue_burst(device, port, events, most, 0);
 
-	for (uint16_t i = 0; i < count; i++)
-		words[i] = events[i].u64;
+	for (uint16_t i = 0; i < count; i++) {
+		words[i] = events[i].u64 & (RTE_BIT64(SHIM_EVENT_MARK_SHIFT) - 1);
+		marks[i] = events[i].u64 >> SHIM_EVENT_MARK_SHIFT;
+	}
 	return count;
 }
 

@@ -16,6 +16,7 @@
 #include <rte_mbuf.h>
 #include <rte_mbuf_pool_ops.h>
 #include <rte_mempool.h>
+#include <rte_memzone.h>
 #include <rte_ring.h>
 #include <rte_service.h>
 #include <rte_version.h>
@@ -46,21 +47,28 @@ SHIM_FIELD(RING_CONS_TAIL, rte_ring, cons.tail, 4);
 
 static const uint64_t SHIM_MBUF_BORROWS_DATA = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
 static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
+static const unsigned SHIM_MEMPOOL_ONE_THREAD = RTE_MEMPOOL_F_SP_PUT | RTE_MEMPOOL_F_SC_GET;
 static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
 static const uint64_t SHIM_TX_MULTI_SEGS = RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
 
 int shim_errno(void);
 unsigned shim_lcore_id(void);
+/* Gives the calling thread an lcore id without registering it. */
+void shim_set_lcore_id(unsigned lcore);
 int shim_lcore_has_cpu(unsigned lcore, unsigned cpu);
 
 int shim_mempool_get(struct rte_mempool *pool, void **objects, unsigned count);
 void shim_mempool_put(struct rte_mempool *pool, void *object);
+/* The same past the caches. */
+int shim_mempool_take(struct rte_mempool *pool, void **objects, unsigned count);
+void shim_mempool_store(struct rte_mempool *pool, void *const *objects, unsigned count);
 /* Returns the calling lcore's cached objects to the pool's common store. */
 void shim_mempool_flush(struct rte_mempool *pool);
 /* The number of objects in the common store, caches left out. */
 unsigned shim_mempool_stored(const struct rte_mempool *pool);
 
 int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count);
+uint16_t shim_pktmbuf_room(struct rte_mempool *pool);
 void shim_pktmbuf_free(struct rte_mbuf *mbuf);
 
 uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
@@ -68,14 +76,20 @@ uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uin
 /* The arguments that the device was created with, or NULL. */
 const char *shim_device_args(const struct rte_device *device);
 
+void *shim_memzone_address(const struct rte_memzone *zone);
+uint64_t shim_memzone_page_size(const struct rte_memzone *zone);
+
 /* The most events in one call of those below. */
 #define SHIM_EVENT_BURST 128
+/* An event carries a mark of 14 bits above its word, which is an address. */
+#define SHIM_EVENT_MARK_SHIFT 50
 
 /*
  * Enqueues words as events of one atomic flow, each with `mark` added: the first `forwarded` in the
  * place of events that the port has dequeued, and the rest as new ones.
  */
-uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_t flow, uint64_t mark,
+uint16_t shim_event_enqueue(uint8_t device, uint8_t port, uint8_t queue, uint32_t flow, uint16_t mark,
 			    const uint64_t *words, uint16_t count, uint16_t forwarded);
-uint16_t shim_event_dequeue(uint8_t device, uint8_t port, uint64_t *words, uint16_t most);
+/* Gives each event's word and mark apart. */
+uint16_t shim_event_dequeue(uint8_t device, uint8_t port, uint64_t *words, uint16_t *marks, uint16_t most);
 void shim_event_flush(uint8_t device, uint8_t port);

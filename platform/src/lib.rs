@@ -5,6 +5,8 @@
 #[macro_use]
 mod report;
 
+mod embed;
+
 mod instance;
 
 mod scheduler;
@@ -26,6 +28,7 @@ pub use event::{
     Buffer, BufferPool, Event, Packet, PacketPool, Timeout, TimeoutPool, Vector, VectorPool,
 };
 pub use instance::{Instance, Thread};
+pub use memory::Shm;
 pub use pktio::{Input, Output, Pktio};
 pub use queue::{Consumer, Producer, Queue};
 pub use scheduler::{Context, OrderLock};
@@ -63,6 +66,7 @@ impl odp_api::Platform for Dpdk {
     type Consumer = Consumer;
     type Context<'t> = Context<'t>;
     type OrderLock<'c> = OrderLock<'c>;
+    type Shm = Shm;
     type Pktio = Pktio;
     type Input<'a> = Input<'a>;
     type Output<'a> = Output<'a>;

@@ -4,6 +4,7 @@
 
 pub mod capture;
 pub mod events;
+pub mod process;
 pub mod program;
 
 use std::fmt::Display;

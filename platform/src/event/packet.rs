@@ -102,6 +102,21 @@ impl PacketPool {
         Handle::create(shape, create).map(Self)
     }
 
+    /// # Safety
+    /// As for [`PacketPool::from_raw`].
+    pub(crate) unsafe fn wrap(raw: *mut std::ffi::c_void) -> Result<Self> {
+        // SAFETY: the caller's promise.
+        let (mempool, name, [count, cache, size]) = unsafe { Mempool::foreign(raw)? };
+        // Shorter ones would give a long packet more segments than an mbuf can count.
+        ensure!(
+            size >= 64,
+            Unsupported,
+            "mempool '{name}' has {size} bytes behind the headroom; the least is 64"
+        );
+        let params = PoolParams::new(count).name(name).size(size).cache(cache);
+        Handle::wrap(Shape::new(EventType::Packet, &params, 0..=size)?, mempool).map(Self)
+    }
+
     pub(crate) fn handle(&self) -> &Handle {
         &self.0
     }
@@ -129,7 +144,7 @@ impl PacketPool {
         let mut chain = pool::one(|burst| self.alloc_segments(len - full * size, burst))?;
         for _ in 0..full {
             let mut head = pool::one(|burst| self.alloc_segments(size, burst))?;
-            // SAFETY: the head is fresh, and the limits on length and size allow 1,024 segments.
+            // SAFETY: the head is fresh, and the limits on length and size allow 4,096 segments.
             unsafe { head.0.link(chain.0) };
             chain = head;
         }

@@ -34,6 +34,8 @@ struct Entry {
     handles: usize,
     /// Whether it belongs to the running instance, and not to an earlier one.
     current: bool,
+    /// Whether it is a host's, which frees it and may have any of its packets out.
+    foreign: bool,
     /// Packets that ports need for their receive queues.
     committed: usize,
 }
@@ -117,6 +119,23 @@ impl Handle {
         shape: Shape,
         create: impl FnOnce(usize, &str, &Shape) -> Result<Mempool>,
     ) -> Result<Self> {
+        Self::add(shape, false, create)
+    }
+
+    /// A handle of a host's pool, or of one of ours.
+    pub fn wrap(shape: Shape, mempool: Mempool) -> Result<Self> {
+        let known = |(slot, entry): (usize, &mut Option<Entry>)| {
+            Some(entry.as_mut().filter(|entry| entry.mempool == mempool)?.share(slot))
+        };
+        let known = POOLS.lock().iter_mut().enumerate().find_map(known);
+        known.map_or_else(|| Self::add(shape, true, |_, _, _| Ok(mempool)), Ok)
+    }
+
+    fn add(
+        shape: Shape,
+        foreign: bool,
+        create: impl FnOnce(usize, &str, &Shape) -> Result<Mempool>,
+    ) -> Result<Self> {
         tidy();
         let mut pools = POOLS.lock();
         let slot = pools.iter().position(Option::is_none).ok_or_else(|| {
@@ -127,7 +146,8 @@ impl Handle {
         })?;
         let what = format!("pool {} of {} × {} bytes", shape.name, shape.count, shape.size);
         let mempool = create(slot, &what, &shape)?;
-        pools[slot] = Some(Entry { shape, mempool, handles: 1, current: true, committed: 0 });
+        pools[slot] =
+            Some(Entry { shape, mempool, handles: 1, current: true, foreign, committed: 0 });
         Ok(Self { mempool, shape, slot })
     }
 
@@ -225,7 +245,7 @@ impl Handle {
     pub fn in_use(&self) -> Option<Error> {
         let (name, out) = (self.name(), self.count().saturating_sub(self.available()));
         match self.with_entry(|entry| entry.handles - 1) {
-            0 if out == 0 => None,
+            0 if out == 0 || self.with_entry(|entry| entry.foreign) => None,
             0 => Some(error!(Busy, "pool {name} still has {out} events out: free them first")),
             others => Some(error!(
                 Busy,
@@ -281,6 +301,10 @@ pub fn prepare() -> Result<()> {
 fn sweep(flush: impl Fn(&Entry) -> bool) {
     for place in POOLS.lock().iter_mut() {
         let Some(entry) = place.as_ref().filter(|entry| flush(entry)) else { continue };
+        if entry.foreign && entry.handles == 0 {
+            *place = None;
+            continue;
+        }
         // SAFETY: a pool in the table is alive. With no handle nobody can allocate, so once all
         // objects are in the store nobody can reach it again.
         unsafe {
@@ -310,6 +334,16 @@ pub fn alive() -> Vec<String> {
         _ => format!("pool {}", entry.shape.name),
     };
     POOLS.lock().iter().flatten().filter(|entry| entry.current).map(describe).collect()
+}
+
+/// Gives each pool's name, free events and count, unless that would mean waiting.
+pub fn try_survey(mut report: impl FnMut(Name, usize, u32)) -> bool {
+    let Some(pools) = POOLS.get().and_then(SpinLock::try_lock) else { return false };
+    for entry in pools.iter().flatten() {
+        // SAFETY: a pool in the table is alive.
+        report(entry.shape.name, unsafe { entry.mempool.available() }, entry.shape.count);
+    }
+    true
 }
 
 pub fn capability() -> PoolCapability {

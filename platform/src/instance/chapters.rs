@@ -1,11 +1,12 @@
 //! The instance's part in the chapters that have a trait of their own.
 
 use odp_api::{
-    Group, GroupInfo, QueueCapability, QueueParams, Result, ScheduleCapability, ScheduleConfig,
-    ThreadMask, TimerCapability, TimerPoolParams,
+    Group, GroupInfo, InstanceId, QueueCapability, QueueParams, Result, ScheduleCapability,
+    ScheduleConfig, ShmCapability, ShmParams, ThreadMask, TimerCapability, TimerPoolParams,
 };
 
 use super::Instance;
+use crate::memory::{Shm, shm};
 use crate::queue::directory::{self, Owner};
 use crate::queue::{Kind, MAX_QUEUES, Queue, aggregator};
 use crate::{Dpdk, TimerPool, scheduler, timer};
@@ -92,5 +93,35 @@ impl odp_api::Timers<Dpdk> for Instance {
 
     fn create_timer_pool(&self, params: &TimerPoolParams) -> Result<TimerPool> {
         TimerPool::create(params)
+    }
+}
+
+impl odp_api::SharedMemory<Dpdk> for Instance {
+    fn shm_capability(&self) -> ShmCapability {
+        shm::capability()
+    }
+
+    fn reserve_shm(&self, params: &ShmParams) -> Result<Shm> {
+        shm::reserve(self.0.id, params)
+    }
+
+    fn reserve_shm_for<T: Send + Sync + 'static>(
+        &self,
+        params: &ShmParams,
+        value: T,
+    ) -> Result<Shm> {
+        shm::reserve_for(self.0.id, params, value)
+    }
+
+    fn lookup_shm(&self, name: &str) -> Result<Shm> {
+        shm::lookup(name)
+    }
+
+    fn import_shm(&self, from: InstanceId, name: &str, local_name: Option<&str>) -> Result<Shm> {
+        shm::import(from, name, local_name)
+    }
+
+    fn shm_blocks(&self) -> Vec<Shm> {
+        shm::all()
     }
 }

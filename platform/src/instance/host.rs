@@ -13,6 +13,9 @@ const LEAST_HUGE_BYTES: u64 = 128 << 20;
 pub struct Host {
     pub cpus: CpuMask,
     pub hugepages: bool,
+    /// A mount of hugetlbfs that the process may write to.
+    pub hugetlbfs: Option<String>,
+    pub free_huge_bytes: usize,
     /// The PCI addresses of the network devices that are bound to vfio-pci, in order.
     pub vfio_nics: Vec<String>,
 }
@@ -20,7 +23,13 @@ pub struct Host {
 impl Host {
     pub fn survey(cpus: CpuMask) -> Self {
         let vfio_nics = vfio_nics(Path::new("/sys/bus/pci/drivers/vfio-pci"));
-        Self { cpus, hugepages: hugepages_usable(), vfio_nics }
+        Self {
+            cpus,
+            hugepages: hugepages_usable(),
+            hugetlbfs: hugetlbfs(),
+            free_huge_bytes: free_huge_bytes(),
+            vfio_nics,
+        }
     }
 }
 
@@ -51,15 +60,34 @@ pub fn pin(cpu: usize) -> Result<()> {
 /// Whether enough hugepages are free, and this process may have one. A container can see the host's
 /// free pages and yet be allowed none, so the only proof is to take one, as DPDK will.
 fn hugepages_usable() -> bool {
+    free_hugepages().any(|(size, free)| free * size >= LEAST_HUGE_BYTES && can_take_page(size))
+}
+
+/// Each size of hugepage in bytes, and how many are free.
+fn free_hugepages() -> impl Iterator<Item = (u64, u64)> {
     let number = |path: &Path| fs::read_to_string(path).ok()?.trim().parse::<u64>().ok();
     let sizes = fs::read_dir("/sys/kernel/mm/hugepages").into_iter().flatten().flatten();
-    sizes.into_iter().any(|size| {
+    sizes.map(move |size| {
         let name = size.file_name().to_string_lossy().into_owned();
         let kib = name.trim_matches(|c: char| !c.is_ascii_digit()).parse::<u64>().unwrap_or(0);
         let count = |file| number(&size.path().join(file)).unwrap_or(0);
-        let free = count("free_hugepages").saturating_sub(count("resv_hugepages"));
-        free * kib * 1024 >= LEAST_HUGE_BYTES && can_take_page(kib * 1024)
+        (kib * 1024, count("free_hugepages").saturating_sub(count("resv_hugepages")))
     })
+}
+
+pub fn free_huge_bytes() -> usize {
+    free_hugepages().map(|(size, free)| (size * free) as usize).sum()
+}
+
+fn hugetlbfs() -> Option<String> {
+    let writable = |path: &&str| {
+        // SAFETY: the path is a C string.
+        std::ffi::CString::new(*path)
+            .is_ok_and(|path| unsafe { libc::access(path.as_ptr(), libc::W_OK) } == 0)
+    };
+    let mounts = fs::read_to_string("/proc/mounts").ok()?;
+    let huge = mounts.lines().filter(|line| line.split(' ').nth(2) == Some("hugetlbfs"));
+    huge.filter_map(|line| line.split(' ').nth(1)).find(writable).map(String::from)
 }
 
 fn can_take_page(bytes: u64) -> bool {

@@ -1,8 +1,11 @@
 //! The instance: starting and ending, threads, and the way in to every other storey.
 
+mod abnormal;
 mod chapters;
+mod forks;
 mod host;
 mod options;
+mod runtime;
 mod start;
 mod thread;
 mod workers;
@@ -10,17 +13,20 @@ mod workers;
 use std::ffi::OsStr;
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use odp_api::implementor::Sealed;
 use odp_api::{
-    CpuMask, Error, InitParams, PoolCapability, PoolParams, Refused, Result, ThreadKind, ThreadMask,
+    CpuMask, Error, InitParams, InstanceId, PoolCapability, PoolParams, Refused, Result,
+    ThreadKind, ThreadMask,
 };
 pub use thread::Thread;
 
 use self::start::Running;
 use crate::event::pool;
+use crate::memory::{InstanceShare, family, shm};
 use crate::queue::directory;
-use crate::{BufferPool, Dpdk, PacketPool, Pktio, TimeoutPool, VectorPool, memory, pktio, timer};
+use crate::{BufferPool, Dpdk, PacketPool, Pktio, TimeoutPool, VectorPool, pktio, timer};
 
 /// How many living objects a failed `term` names.
 const LISTED: usize = 20;
@@ -28,19 +34,75 @@ const LISTED: usize = 20;
 /// A running ODP instance. See [`odp_api::Instance`].
 pub struct Instance(Arc<Running>);
 
+impl Instance {
+    fn new(running: Arc<Running>) -> Self {
+        running.handles.fetch_add(1, Ordering::Relaxed);
+        Self(running)
+    }
+
+    pub(crate) fn share(&self) -> InstanceShare {
+        self.0.clone()
+    }
+}
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        self.0.handles.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+/// The first `count` of `cpus` in the order given, or all for 0.
+fn choose(
+    cpus: CpuMask,
+    order: impl Iterator<Item = usize>,
+    count: usize,
+    what: &str,
+) -> Result<CpuMask> {
+    let there = cpus.len();
+    ensure!(
+        count <= there,
+        Invalid,
+        "{count} {what} need {count} CPUs, but they may use {there} (CPUs {cpus})"
+    );
+    CpuMask::of(order.take(if count == 0 { there } else { count }))
+}
+
 impl Sealed for Instance {}
 
 impl odp_api::Instance<Dpdk> for Instance {
     fn init(params: &InitParams) -> Result<Self> {
-        let running = Arc::new(Running::start(params)?);
-        memory::announce_instance(&(running.clone() as _));
-        Ok(Self(running))
+        Running::start(params).map(Self::new)
+    }
+
+    fn current() -> Option<Self> {
+        start::current().map(Self::new)
+    }
+
+    fn id(&self) -> InstanceId {
+        self.0.id
+    }
+
+    unsafe fn term_abnormal(from_signal: bool) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { abnormal::terminate(from_signal) }
     }
 
     fn term(self) -> Result<(), Refused<Self, Error>> {
-        let mut alive =
-            [thread::alive(), pktio::alive(), timer::alive(), directory::alive(), pool::alive()]
-                .concat();
+        if let Err(reason) = family::founder_only("end ODP") {
+            return Err(Refused { item: self, reason });
+        }
+        let mut alive = [
+            thread::alive(),
+            pktio::alive(),
+            timer::alive(),
+            directory::alive(),
+            pool::alive(),
+            shm::alive(),
+        ]
+        .concat();
+        if let others @ 1.. = self.0.handles.load(Ordering::Relaxed) - 1 {
+            alive.push(format!("{others} more handles of the instance"));
+        }
         if alive.is_empty() {
             return Ok(());
         }
@@ -56,14 +118,17 @@ impl odp_api::Instance<Dpdk> for Instance {
     }
 
     fn worker_cpus(&self, count: usize) -> Result<CpuMask> {
-        let (cpus, there) = (self.cpus(), self.cpus().len());
-        ensure!(
-            count <= there,
-            Invalid,
-            "{count} workers need {count} CPUs, but this process may use {there} (CPUs {cpus})"
-        );
         // From the top, since the kernel does its own work on the first CPUs.
-        CpuMask::of(cpus.iter().rev().take(if count == 0 { there } else { count }))
+        choose(self.0.worker_cpus, self.0.worker_cpus.iter().rev(), count, "workers")
+    }
+
+    fn control_cpus(&self, count: usize) -> Result<CpuMask> {
+        choose(self.0.control_cpus, self.0.control_cpus.iter(), count, "control threads")
+    }
+
+    unsafe fn fork_workers(&self, cpus: &CpuMask, work: impl Fn(usize, &mut Thread)) -> Result<()> {
+        // SAFETY: the caller's promise.
+        unsafe { forks::run(&self.0, cpus, work) }
     }
 
     fn enter(&self, kind: ThreadKind) -> Result<Thread> {
@@ -107,7 +172,7 @@ impl odp_api::Instance<Dpdk> for Instance {
     }
 
     fn open(&self, name: impl AsRef<OsStr>, pool: &PacketPool) -> Result<Pktio> {
-        Pktio::open(name.as_ref(), pool, self.0.clone())
+        Pktio::open(name.as_ref(), pool, self.share())
     }
 }
 

@@ -2,21 +2,24 @@
 
 use std::fmt;
 
-use odp_api::{InitParams, Result};
+use odp_api::{InitParams, MemoryModel, Result};
 
 use super::host::Host;
 
 const VARIABLE: &str = "ODP_PLATFORM_PARAMS";
 
 /// Ordinary memory to reserve. Only the pages that get used become resident.
-const ORDINARY_MIB: &str = "1024";
+const ORDINARY_MIB: usize = 1024;
+
+/// How the EAL's directory is named in the process memory model, before the process's id.
+pub const FILE_PREFIX: &str = "odp_fork_";
 
 /// With an allow list DPDK probes nothing else, and can still probe a NIC that is opened by its
 /// address. So an empty list holds this address, which no device has.
 const NO_DEVICE: &str = "ffff:ff:1f.7";
 
 /// The options that the user gave.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options(Vec<String>);
 
 impl Options {
@@ -72,8 +75,23 @@ impl Options {
         self.has(&["-l", "-c", "--lcores", "--main-lcore", "-s", "-S"])
     }
 
+    /// Whether the options give the EAL's files a name.
+    pub fn names_files(&self) -> bool {
+        self.has(&["--proc-type", "--file-prefix"])
+    }
+
+    /// Fails if the options keep DPDK's tables or later memory from forked processes.
+    pub fn check_for_forks(&self) -> Result<()> {
+        ensure!(
+            !self.has(&["--no-shconf", "--in-memory"]),
+            Invalid,
+            "with --no-shconf or --in-memory, DPDK's tables are private to each process: the process memory model cannot have them"
+        );
+        Ok(())
+    }
+
     /// The options, after a default for each matter that they leave open.
-    pub fn complete(&self, host: &Host) -> Vec<String> {
+    pub fn complete(&self, host: &Host, params: &InitParams) -> Vec<String> {
         let mut words: Vec<String> = Vec::new();
         let mut add = |more: &[&str]| words.extend(more.iter().map(|&word| word.to_owned()));
 
@@ -81,7 +99,8 @@ impl Options {
             // One lcore, so that the EAL starts no threads and ours get the other ids.
             add(&["--lcores", &format!("0@({})", host.cpus)]);
         }
-        let shares_files = self.has(&["--proc-type", "--file-prefix"]);
+        let forks = params.memory_model == MemoryModel::Process;
+        let mib = ORDINARY_MIB + params.shm_bytes.div_ceil(1 << 20);
         let arranges_pages = self.has(&[
             "--in-memory",
             "--huge-dir",
@@ -90,11 +109,13 @@ impl Options {
             "--single-file-segments",
         ]);
         let wants_pages = arranges_pages || self.has(&["--socket-mem", "--socket-limit"]);
-        let ordinary = self.has(&["--no-huge"]) || !(host.hugepages || wants_pages);
+        // DPDK shares its tables only where its hugepages are files.
+        let has_pages = host.hugepages && (!forks || host.hugetlbfs.is_some());
+        let ordinary = self.has(&["--no-huge"]) || !(has_pages || wants_pages);
         if ordinary {
             add(&["--no-huge"]);
             if !self.has(&["-m"]) {
-                add(&["-m", ORDINARY_MIB]);
+                add(&["-m", &mib.to_string()]);
             }
             if !self.has(&["--iova-mode"]) {
                 // Ordinary pages move, so devices cannot be given their physical addresses.
@@ -102,7 +123,22 @@ impl Options {
             }
         }
         // No lock file, socket or hugepage file: processes run side by side and leave nothing.
-        if !shares_files {
+        if forks {
+            if !self.names_files() {
+                add(&["--file-prefix", &format!("{FILE_PREFIX}{}", std::process::id())]);
+            }
+            if !ordinary {
+                // All memory is mapped at the start, since a later mapping would be one process's.
+                add(&["--legacy-mem", "--huge-unlink"]);
+                if let Some(mount) = host.hugetlbfs.as_ref().filter(|_| !self.has(&["--huge-dir"]))
+                {
+                    add(&["--huge-dir", mount]);
+                }
+                if !self.has(&["-m", "--socket-mem"]) {
+                    add(&["-m", &mib.min(host.free_huge_bytes >> 20).to_string()]);
+                }
+            }
+        } else if !self.names_files() {
             add(&[if ordinary || arranges_pages { "--no-shconf" } else { "--in-memory" }]);
         }
         if !self.has(&["--telemetry", "--no-telemetry"]) {
@@ -130,8 +166,14 @@ mod tests {
 
     fn complete(text: &str, hugepages: bool, nics: &[&str]) -> String {
         let vfio_nics = nics.iter().map(|&nic| nic.into()).collect();
-        let host = Host { cpus: "2-3".parse().unwrap(), hugepages, vfio_nics };
-        Options::parse(text, "test").unwrap().complete(&host).join(" ")
+        let host = Host {
+            cpus: "2-3".parse().unwrap(),
+            hugepages,
+            hugetlbfs: None,
+            free_huge_bytes: 0,
+            vfio_nics,
+        };
+        Options::parse(text, "test").unwrap().complete(&host, &InitParams::new()).join(" ")
     }
 
     #[test]

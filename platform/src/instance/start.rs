@@ -1,90 +1,195 @@
-//! Brings up the EAL, once a process, and the tables of an instance, once an instance.
+//! An instance's life: checking its parameters, readying every storey, and clearing up.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use odp_api::{CpuMask, Error, InitParams, Result, SchedulerKind, ThreadMask};
+use odp_api::{
+    CpuMask, Error, InitParams, InstanceId, MemoryModel, Result, SchedulerKind, ThreadMask,
+};
 
-use super::host::Host;
-use super::options::Options;
+use super::runtime::Runtime;
 use super::{host, thread};
 use crate::event::pool;
-use crate::rte::eal;
-use crate::{queue, scheduler, timer};
+use crate::memory::{self, family, mapping, shm};
+use crate::rte::{eal, memzone};
+use crate::{queue, report, scheduler, timer};
 
-static PROCESS: Mutex<Process> = Mutex::new(Process { eal: None, running: false });
+static PROCESS: Mutex<Process> =
+    Mutex::new(Process { runtime: None, state: State::Idle, instances: 0 });
+/// Apart from [`PROCESS`], so that the log function of a starting instance does not meet its lock.
+static CURRENT: Mutex<Weak<Running>> = Mutex::new(Weak::new());
 
 struct Process {
-    /// The user's options that the EAL started with, or why it failed to.
-    eal: Option<Result<Options, Error>>,
-    running: bool,
+    /// Or why the EAL failed to start.
+    runtime: Option<Result<Runtime, Error>>,
+    state: State,
+    instances: u32,
+}
+
+#[derive(PartialEq)]
+enum State {
+    Idle,
+    Running,
+    /// The last instance ended under a forked worker, which may have left anything locked.
+    Abandoned,
 }
 
 fn process() -> MutexGuard<'static, Process> {
     PROCESS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The instance's life: its handle, threads and ports each hold a share of this.
+pub fn current() -> Option<Arc<Running>> {
+    CURRENT.lock().unwrap_or_else(PoisonError::into_inner).upgrade()
+}
+
+/// The instance's life: its handles, threads and ports each hold a share of this.
 pub struct Running {
+    pub id: InstanceId,
+    pub handles: AtomicUsize,
     pub cpus: CpuMask,
+    pub worker_cpus: CpuMask,
+    pub control_cpus: CpuMask,
     pub max_threads: usize,
+    /// The most workers and the most control threads.
+    pub limits: (usize, usize),
+    /// In the process memory model, the lcore id that goes with each thread id.
+    pub lcores: Option<Vec<u32>>,
 }
 
 impl Running {
-    pub fn start(params: &InitParams) -> Result<Self> {
-        let options = Options::choose(params)?;
-        let wanted =
-            params.scheduler.map_or_else(scheduler_from_environment, |kind| Ok(Some(kind)))?;
+    pub fn start(params: &InitParams) -> Result<Arc<Self>> {
+        family::founder_only("start ODP")?;
         let mut process = process();
         ensure!(
-            !process.running,
+            process.state != State::Running,
             Busy,
             "ODP is already running in this process: share that instance, or first drop it with its threads and ports"
         );
-        let cpus = host::allowed_cpus()?;
-        let first = match &process.eal {
+        ensure!(
+            process.state == State::Idle,
+            System,
+            "ODP cannot start again in this process: a forked worker did not leave the last instance"
+        );
+        report::install(Some(params));
+        let running = Arc::new(process.start(params).inspect_err(|_| report::install(None))?);
+        process.state = State::Running;
+        *CURRENT.lock().unwrap_or_else(PoisonError::into_inner) = Arc::downgrade(&running);
+        memory::announce_instance(&(running.clone() as _));
+        Ok(running)
+    }
+}
+
+impl Process {
+    fn start(&mut self, params: &InitParams) -> Result<Running> {
+        let (scheduler, forks) =
+            (wanted_scheduler(params)?, params.memory_model == MemoryModel::Process);
+        check_shm(params.shm_bytes, mapping::machine_bytes(), "the machine has")?;
+        let runtime = match &self.runtime {
             Some(Err(error)) => {
                 return Err(error!(System, "DPDK starts once a process, and failed: {error}"));
             }
-            Some(Ok(first)) => first.clone(),
-            None => process.eal.insert(start_eal(&options, cpus)).clone()?,
+            Some(Ok(runtime)) => runtime.clone(),
+            None => {
+                Runtime::check_first(params)?;
+                self.runtime.insert(Runtime::start(params)).clone()?
+            }
         };
+        runtime.check(params)?;
+
+        let (cpus, mut lcores) = (runtime.cpus()?, eal::free_lcores());
+        // A host's own lcores can enter too.
+        let most = if runtime.is_hosts() {
+            ThreadMask::CAPACITY
+        } else {
+            lcores.len().min(ThreadMask::CAPACITY)
+        };
+        let (workers, controls) = (params.workers, params.controls);
+        let asked = workers.saturating_add(controls);
         ensure!(
-            options.is_empty() || options == first,
-            Invalid,
-            "DPDK starts once a process, and runs with the options '{first}', not '{options}'"
+            asked <= most,
+            Exhausted,
+            "{workers} workers and {controls} control threads were asked for; the limit is {most} in all"
         );
+        for (kind, mask) in [("worker", params.worker_cpus), ("control", params.control_cpus)] {
+            let Some(mask) = mask else { continue };
+            ensure!(
+                !mask.is_empty() && (mask - cpus).is_empty(),
+                Invalid,
+                "the {kind} CPUs '{mask}' must be some of this process's, {cpus}"
+            );
+        }
+        let rest = |taken: Option<CpuMask>| {
+            taken.map(|taken| cpus - taken).filter(|rest| !rest.is_empty()).unwrap_or(cpus)
+        };
+
+        family::prepare(forks)?;
+        shm::prepare()?;
         pool::prepare()?;
-        let cpus = if first.names_cpus() { eal::lcore_cpus() } else { cpus };
-        queue::prepare(scheduler::choose_device(wanted, cpus.len())?)?;
+        queue::prepare(scheduler::choose_device(scheduler, cpus.len())?)?;
         timer::prepare()?;
         scheduler::prepare()?;
         thread::prepare()?;
-        process.running = true;
-        Ok(Self { cpus, max_threads: eal::free_lcores().min(ThreadMask::CAPACITY) })
+        let growth = if eal::has_hugepages() && !forks { host::free_huge_bytes() } else { 0 };
+        check_shm(params.shm_bytes, memzone::free_bytes() + growth, "DPDK can have")?;
+        self.instances += 1;
+        // From the top, since DPDK deals its ids from the bottom.
+        lcores.reverse();
+        Ok(Running {
+            id: InstanceId(u64::from(self.instances) << 32 | u64::from(std::process::id())),
+            handles: AtomicUsize::new(0),
+            cpus,
+            worker_cpus: params.worker_cpus.unwrap_or(rest(params.control_cpus)),
+            control_cpus: params.control_cpus.unwrap_or(rest(params.worker_cpus)),
+            max_threads: if asked == 0 { most } else { asked },
+            limits: if asked == 0 { (most, most) } else { (workers, controls) },
+            lcores: forks.then_some(lcores),
+        })
     }
 }
 
 impl Drop for Running {
     fn drop(&mut self) {
-        queue::directory::clear();
-        pool::tidy();
-        process().running = false;
+        if family::is_forked() {
+            return;
+        }
+        // Each thread of this process holds a share, so any that is left is another's.
+        let abandoned = !thread::alive().is_empty();
+        if !abandoned {
+            queue::directory::clear();
+            pool::tidy();
+        }
+        report::install(None);
+        process().state = if abandoned { State::Abandoned } else { State::Idle };
     }
 }
 
-fn scheduler_from_environment() -> Result<Option<SchedulerKind>> {
-    let text = std::env::var_os("ODP_SCHEDULER").unwrap_or_default();
-    let kind = Some(text.to_string_lossy())
-        .filter(|text| !text.trim().is_empty())
-        .map(|text| text.parse());
-    kind.transpose().map_err(|error: Error| error!(Invalid, "ODP_SCHEDULER: {error}"))
+fn check_shm(wanted: usize, there: usize, whose: &str) -> Result<()> {
+    ensure!(
+        wanted <= there,
+        Exhausted,
+        "{wanted} bytes of shared memory were asked for, but {whose} only {there}"
+    );
+    Ok(())
 }
 
-fn start_eal(options: &Options, cpus: CpuMask) -> Result<Options> {
-    let words = options.complete(&Host::survey(cpus));
-    let stray = eal::start(&words, !options.is_empty())?;
-    ensure!(stray.is_empty(), Invalid, "'{}' is not an EAL option", stray.join(" "));
-    let memory = if eal::has_hugepages() { "hugepages" } else { "ordinary memory" };
-    say!(Info, "{} runs on {memory}, with the options {}", eal::version(), words.join(" "));
-    Ok(options.clone())
+fn wanted_scheduler(params: &InitParams) -> Result<Option<SchedulerKind>> {
+    let text = std::env::var_os("ODP_SCHEDULER").unwrap_or_default();
+    let named = Some(text.to_string_lossy())
+        .filter(|text| !text.trim().is_empty())
+        .map(|text| text.parse());
+    let kind = params
+        .scheduler
+        .map(Ok)
+        .or(named)
+        .transpose()
+        .map_err(|error: Error| error!(Invalid, "ODP_SCHEDULER: {error}"))?;
+    if params.memory_model != MemoryModel::Process {
+        return Ok(kind);
+    }
+    ensure!(
+        kind != Some(SchedulerKind::Eventdev),
+        Unsupported,
+        "the process memory model needs the software scheduler: an event device's service has a lock in each process"
+    );
+    Ok(Some(SchedulerKind::Software))
 }

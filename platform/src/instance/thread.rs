@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use odp_api::implementor::Sealed;
 use odp_api::{Batch, Result, ThreadKind, ThreadMask, Wait};
@@ -11,7 +11,9 @@ use odp_api::{Batch, Result, ThreadKind, ThreadMask, Wait};
 use super::start::Running;
 use crate::event::pool;
 use crate::memory::Table;
+use crate::memory::family::{self, Guest};
 use crate::parts::SpinLock;
+use crate::queue::context;
 use crate::rte::Shared;
 use crate::rte::eal::Lcore;
 use crate::scheduler::{self, Context, Worker};
@@ -26,19 +28,40 @@ thread_local! {
 }
 
 struct Membership {
-    id: usize,
+    /// `None` once it has been given back.
+    id: Option<usize>,
     lcore: Option<Lcore>,
+    _guest: Option<Guest>,
     _instance: Arc<Running>,
+}
+
+impl Membership {
+    /// Returns whether no ODP thread is left.
+    fn end(&mut self) -> bool {
+        let Some(id) = self.id.take() else { return false };
+        // SAFETY: this is the thread with that id, and its `Thread` is gone or going.
+        unsafe { scheduler::leave(id) };
+        pool::flush_caches();
+        // Before the id, so that a free id always has a free lcore.
+        self.lcore = None;
+        let mut threads = THREADS.lock();
+        threads[id] = None;
+        threads.iter().all(Option::is_none)
+    }
 }
 
 impl Drop for Membership {
     fn drop(&mut self) {
-        // SAFETY: this is the thread with that id, and its `Thread` is gone or going.
-        unsafe { scheduler::leave(self.id) };
-        pool::flush_caches();
-        // Before the id, so that a free id always has a free lcore.
-        self.lcore = None;
-        THREADS.lock()[self.id] = None;
+        self.end();
+    }
+}
+
+/// Runs in each new process. Its thread is a copy of one whose id, caches and context stay the parent's.
+extern "C" fn disown_membership() {
+    if let Ok(Some(membership)) = MEMBERSHIP.try_with(RefCell::take) {
+        std::mem::forget(membership);
+        context::disown();
+        Lcore::disown();
     }
 }
 
@@ -55,20 +78,34 @@ impl Thread {
         let outside = MEMBERSHIP.try_with(|membership| membership.borrow().is_none());
         ensure!(outside.is_ok(), Busy, "this thread is ending, and cannot enter ODP");
         ensure!(outside == Ok(true), Busy, "this thread is already an ODP thread");
-        let id = {
-            let (mut threads, most) = (THREADS.lock(), instance.max_threads);
-            let free = threads[..most].iter().position(Option::is_none);
-            let id = free.ok_or_else(|| error!(Exhausted, "all {most} ODP threads exist"))?;
-            threads[id] = Some(kind);
-            id
-        };
-        let mut membership = Membership { id, lcore: None, _instance: instance.clone() };
-        membership.lcore = Some(Lcore::register()?);
+        let (guest, id) = (Guest::admit()?, take_id(instance, kind)?);
+        let mut membership =
+            Membership { id: Some(id), lcore: None, _guest: guest, _instance: instance.clone() };
+        membership.lcore = Some(match &instance.lcores {
+            // SAFETY: this lcore id goes with the thread's id, in every process.
+            Some(lcores) => unsafe { Lcore::assume(lcores[id])? },
+            None => Lcore::register()?,
+        });
         // SAFETY: the id is this thread's, and a `Thread` cannot leave it.
         let worker = unsafe { Worker::join(id, kind)? };
         MEMBERSHIP.set(Some(membership));
         Ok(Self { id, kind, worker, this_thread: PhantomData })
     }
+}
+
+fn take_id(instance: &Running, kind: ThreadKind) -> Result<usize> {
+    let (mut threads, most) = (THREADS.lock(), instance.max_threads);
+    let free = threads[..most].iter().position(Option::is_none);
+    let id = free.ok_or_else(|| error!(Exhausted, "all {most} ODP threads exist"))?;
+    let limit = if kind == ThreadKind::Worker { instance.limits.0 } else { instance.limits.1 };
+    let count = threads.iter().filter(|&&other| other == Some(kind)).count();
+    ensure!(
+        count < limit,
+        Exhausted,
+        "the instance was started for {limit} threads of the kind {kind:?}"
+    );
+    threads[id] = Some(kind);
+    Ok(id)
 }
 
 impl Drop for Thread {
@@ -92,6 +129,14 @@ impl odp_api::Thread<Dpdk> for Thread {
     fn cpu(&self) -> usize {
         // SAFETY: it takes no arguments.
         unsafe { libc::sched_getcpu() }.max(0) as usize
+    }
+
+    fn leave(self) -> bool {
+        MEMBERSHIP
+            .try_with(RefCell::take)
+            .ok()
+            .flatten()
+            .is_some_and(|mut membership| membership.end())
     }
 }
 
@@ -122,6 +167,13 @@ impl fmt::Debug for Thread {
 }
 
 pub fn prepare() -> Result<()> {
+    static HANDLER: Once = Once::new();
+    if family::shares() {
+        HANDLER.call_once(|| {
+            // SAFETY: the handler only touches its own thread's variables.
+            unsafe { libc::pthread_atfork(None, None, Some(disown_membership)) };
+        });
+    }
     THREADS.prepare(|| Shared::new(SpinLock::new([None; _]), "the thread table"))
 }
 
@@ -136,4 +188,9 @@ pub fn alive() -> Vec<String> {
         .filter(|&id| threads[id].is_some())
         .map(|id| format!("thread {id}"))
         .collect()
+}
+
+/// How many ODP threads there are, unless finding out would mean waiting.
+pub fn try_count() -> Option<usize> {
+    Some(THREADS.get()?.try_lock()?.iter().flatten().count())
 }

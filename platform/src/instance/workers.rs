@@ -9,13 +9,18 @@ use odp_api::{CpuMask, Result, ThreadKind};
 use super::start::Running;
 use super::{Thread, host};
 
+pub fn check(instance: &Running, cpus: &CpuMask) -> Result<()> {
+    let (foreign, own) = (*cpus - instance.cpus, instance.cpus);
+    ensure!(foreign.is_empty(), Invalid, "CPUs {foreign} are not among this instance's, {own}");
+    Ok(())
+}
+
 pub fn run<T: Send>(
     instance: &Arc<Running>,
     cpus: &CpuMask,
     work: impl Fn(usize, &mut Thread) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let (foreign, own) = (*cpus - instance.cpus, instance.cpus);
-    ensure!(foreign.is_empty(), Invalid, "CPUs {foreign} are not among this instance's, {own}");
+    check(instance, cpus)?;
 
     let (go, work) = (&OnceLock::<bool>::new(), &work);
     thread::scope(|scope| {

@@ -1,9 +1,14 @@
-//! What objects in shared memory are made of: names, and the tables that hold them.
+//! Shared memory: blocks, names, the tables that hold objects, and the processes that see them.
 
+pub mod family;
 mod life;
+pub mod mapping;
 mod name;
+pub mod shm;
+mod shm_handle;
 mod table;
 
 pub use life::{InstanceShare, announce_instance, keep_instance};
 pub use name::Name;
+pub use shm_handle::Shm;
 pub use table::Table;

@@ -5,13 +5,13 @@ use std::fmt;
 use odp_api::Result;
 
 /// ODP's limit for pools, queues, groups and timer pools, less the C string's NUL.
-const MAX_LEN: usize = 31;
+pub type Name = Label<31>;
 
 /// A name, or none. It prints quoted, or as "(unnamed)".
 #[derive(Clone, Copy, Default)]
-pub struct Name(Option<(u8, [u8; MAX_LEN])>);
+pub struct Label<const MAX_LEN: usize>(Option<(u8, [u8; MAX_LEN])>);
 
-impl Name {
+impl<const MAX_LEN: usize> Label<MAX_LEN> {
     pub fn new(name: Option<&str>) -> Result<Self> {
         let Some(name) = name else { return Ok(Self(None)) };
         let (len, start) = (name.len(), &name[..name.floor_char_boundary(MAX_LEN)]);
@@ -32,7 +32,7 @@ impl Name {
     }
 }
 
-impl fmt::Display for Name {
+impl<const MAX_LEN: usize> fmt::Display for Label<MAX_LEN> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.get() {
             Some(name) => write!(f, "'{name}'"),

@@ -100,6 +100,12 @@ impl<T> Gate<T> {
         }
     }
 
+    /// Whether somebody is inside.
+    #[inline]
+    pub fn is_occupied(&self) -> bool {
+        self.word.load(Ordering::Relaxed) & STATE != 0
+    }
+
     /// Enters whatever the key is, if nobody is inside, looking at most `tries` times.
     #[inline]
     pub fn try_enter(&self, tries: u32) -> Option<Pass<'_, T>> {

@@ -9,6 +9,7 @@ use super::capture::Capture;
 use super::kernel::{self, Interface};
 use super::name::PortName;
 use crate::PacketPool;
+use crate::memory::family;
 use crate::rte::ethdev::{Details, Port};
 
 /// The ports that are open, and the names that they go by. DPDK leaves it to its callers to keep
@@ -24,9 +25,11 @@ pub fn alive() -> Vec<String> {
     open_ports().iter().map(|(_, name)| format!("port '{name}'")).collect()
 }
 
-/// Where a device comes from. All but `Found` are created for the port, and removed with it.
+/// Where a device comes from. All but the first two are created for the port, and removed with it.
 pub enum Origin {
     Found,
+    /// The host has configured and started it, and will stop it.
+    Host,
     Null,
     Loop,
     Tap(String),
@@ -38,7 +41,7 @@ impl Origin {
     fn create(&self, queues: u16) -> Result<Port, String> {
         static SERIAL: AtomicU32 = AtomicU32::new(0);
         let (driver, args) = match self {
-            Self::Found => return Err("it cannot be created".into()),
+            Self::Found | Self::Host => return Err("it cannot be created".into()),
             Self::Null => ("net_null", String::new()),
             Self::Loop => ("net_ring", String::new()),
             Self::Tap(name) => ("net_tap", format!("iface={name}")),
@@ -67,6 +70,12 @@ pub struct Device {
 impl Device {
     pub fn open(name: String, wanted: PortName, pool: &PacketPool) -> Result<Self> {
         let segment = pool.handle().size();
+        family::founder_only("open a port")?;
+        ensure!(
+            !(family::shares() && matches!(wanted, PortName::Capture(_))),
+            Unsupported,
+            "port '{name}': a capture cannot be shared between processes, each of which would read all of it"
+        );
         // Before the lock, since a capture is read through.
         let capture = match &wanted {
             PortName::Capture(files) => Some(Arc::new(Capture::open(files, pool)?)),
@@ -201,7 +210,7 @@ impl Drop for Device {
     fn drop(&mut self) {
         let mut open = open_ports();
         open.retain(|entry| entry.0 != self.port);
-        if matches!(self.origin, Origin::Found) {
+        if matches!(self.origin, Origin::Found | Origin::Host) {
             return;
         }
         // SAFETY: the port was ours alone, and its owner has stopped it.

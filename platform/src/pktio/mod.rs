@@ -22,7 +22,7 @@ use self::ends::Lanes;
 use self::name::PortName;
 use self::plan::Plan;
 use self::queues::PortQueues;
-use crate::memory::InstanceShare;
+use crate::memory::{InstanceShare, family};
 use crate::rte::Mbuf;
 use crate::rte::hook::Hooks;
 use crate::{Dpdk, PacketPool, Queue};
@@ -64,6 +64,27 @@ impl Pktio {
         })
     }
 
+    /// # Safety
+    /// As for [`Instance::wrap_port`](crate::Instance::wrap_port).
+    pub(crate) unsafe fn wrap(
+        number: u16,
+        pool: &PacketPool,
+        instance: InstanceShare,
+    ) -> Result<Self> {
+        let mut port = Self::open(number.to_string().as_ref(), pool, instance)?;
+        ensure!(
+            port.device.details.queues != (0, 0),
+            Invalid,
+            "the host has not configured port {number}"
+        );
+        port.device.origin = Origin::Host;
+        Ok(port)
+    }
+
+    fn is_hosts(&self) -> bool {
+        matches!(self.device.origin, Origin::Host)
+    }
+
     fn lanes(&self) -> Result<&Lanes> {
         let run = self.run.as_ref();
         run.map(|run| &run.lanes)
@@ -91,6 +112,37 @@ impl Pktio {
             matches!(&self.device.origin, Origin::Kernel(interface) if interface.was_promiscuous);
         // SAFETY: the device is ours, and `&mut self` keeps other threads out.
         unsafe { self.device.port().set_promiscuous(on || had) }
+    }
+
+    /// Configures and starts the device.
+    ///
+    /// # Safety
+    /// The device is stopped, and the hooks are dropped before it changes again.
+    unsafe fn bring_up(&mut self, plan: &Plan) -> Result<Option<Hooks>> {
+        let queues = plan.layout.rx_queues;
+        // SAFETY: the caller's promise; the device is ours, and the pool outlives it.
+        unsafe {
+            if matches!(self.device.origin, Origin::Kernel(_)) {
+                self.device.renew(queues)?;
+            }
+            let port = self.device.port();
+            let mut set_up = || {
+                port.configure(plan.layout, self.pool.handle().mempool())?;
+                self.set_promiscuous(plan.config.promiscuous)?;
+                match &self.device.origin {
+                    Origin::Capture(capture) => {
+                        Hooks::install(port, queues, capture.clone()).map(Some)
+                    }
+                    Origin::Kernel(interface) => {
+                        Hooks::install(port, queues, interface.clone()).map(Some)
+                    }
+                    _ => Ok(None),
+                }
+            };
+            let hooks = set_up().map_err(|cause| self.device.failed("configure", cause))?;
+            self.device.capture().map_or(Ok(()), Capture::begin)?;
+            port.start().map_err(|cause| self.device.failed("start", cause)).map(|()| hooks)
+        }
     }
 
     /// Frees the packets that still wait in a `loop` port's rings, and returns how many.
@@ -140,31 +192,14 @@ impl odp_api::Pktio<Dpdk> for Pktio {
     fn start(&mut self) -> Result<()> {
         ensure!(self.run.is_none(), Busy, "port '{}' is already started", self.device.name);
         let plan = self.plan.clone().map_or_else(|| self.replan(&PktioConfig::new()), Ok)?;
-        let queues = plan.layout.rx_queues;
-        // SAFETY: the device is ours and stopped, and the pool outlives it. `stop` drops the run,
-        // with its hooks and lanes, when no end is in use and before the device changes again.
+        family::start_port(&self.device.name)?;
+        // SAFETY: the device is stopped, unless it is the host's and set up as the plan says. `stop`
+        // drops the run when no end is in use, and before the device changes again.
         unsafe {
-            if matches!(self.device.origin, Origin::Kernel(_)) {
-                self.device.renew(queues)?;
-            }
+            let hooks = if self.is_hosts() { None } else { self.bring_up(&plan)? };
             let port = self.device.port();
-            let lanes = Lanes::new(port, &plan)?;
-            let mut set_up = || {
-                port.configure(plan.layout, self.pool.handle().mempool())?;
-                self.set_promiscuous(plan.config.promiscuous)?;
-                match &self.device.origin {
-                    Origin::Capture(capture) => {
-                        Hooks::install(port, queues, capture.clone()).map(Some)
-                    }
-                    Origin::Kernel(interface) => {
-                        Hooks::install(port, queues, interface.clone()).map(Some)
-                    }
-                    _ => Ok(None),
-                }
-            };
-            let hooks = set_up().map_err(|cause| self.device.failed("configure", cause))?;
-            self.device.capture().map_or(Ok(()), Capture::begin)?;
-            port.start().map_err(|cause| self.device.failed("start", cause))?;
+            let lanes = Lanes::new(port, &plan)
+                .inspect_err(|_| _ = self.is_hosts() || port.stop().is_ok())?;
             self.base = self.device.stats();
             self.run.insert(Run { lanes, _hooks: hooks }).lanes.attach(&self.queues)
         }
@@ -172,6 +207,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
 
     fn stop(&mut self) -> Result<()> {
         self.lanes()?;
+        family::founder_only("stop a port")?;
         let backlog: usize =
             self.queues.inputs.iter().chain(&self.queues.outputs).map(|queue| queue.detach()).sum();
         let mut stats = self.stats();
@@ -179,6 +215,9 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         stats.in_discards +=
             self.empty_loop() + self.run.take().map_or(0, |mut run| run.lanes.surplus());
         self.past = stats;
+        if self.is_hosts() {
+            return Ok(());
+        }
         let restored = self.set_promiscuous(false);
         // SAFETY: the device is ours, and the lanes have gone.
         let stopped = unsafe { self.device.port().stop() };

@@ -16,6 +16,7 @@ const DESCRIPTORS: u16 = 1024;
 pub fn capability(device: &Device) -> PktioCapability {
     let (rx, tx) = match device.origin {
         Origin::Capture(_) => (1, 1),
+        Origin::Host => (device.details.queues.0.into(), device.details.queues.1.into()),
         Origin::Kernel(_) => (MAX_KERNEL_QUEUES, MAX_KERNEL_QUEUES),
         _ => (device.details.max_rx_queues.into(), device.details.max_tx_queues.into()),
     };
@@ -62,10 +63,17 @@ impl Plan {
             "port '{name}' has at most {MAX_OUTPUTS} outputs, not {outputs}"
         );
 
+        ensure!(
+            outputs == 0 || limits.parallel_outputs != 0,
+            Unsupported,
+            "port '{name}' cannot send: configure it with no outputs"
+        );
+
         // Many drivers want a queue each way, used or not. These want the same number each way.
         let rx_queues = inputs.max(1).min(limits.max_inputs);
-        let paired =
-            matches!(device.origin, Origin::Loop) || matches!(driver, "net_tap" | "net_af_packet");
+        let hosts = matches!(device.origin, Origin::Host);
+        let paired = matches!(device.origin, Origin::Loop)
+            || matches!(driver, "net_tap" | "net_af_packet") && !hosts;
         let tx_queues =
             if paired { rx_queues } else { outputs.max(1).min(limits.parallel_outputs) };
         // These hold no packets, and allocate a burst when they are asked for one.
@@ -84,7 +92,7 @@ impl Plan {
         let each = match device.capture() {
             Some(capture) if !capture.has_input() => 0,
             Some(capture) => capture.longest.div_ceil(pool.size()).max(descriptors.into()),
-            None if driver == "net_ring" => 0,
+            None if driver == "net_ring" || hosts => 0,
             None => layout.rx_descriptors.into(),
         };
         let packets = rx_queues * each;

@@ -94,6 +94,16 @@ pub fn enter(thread: usize) -> Result<()> {
     Ok(())
 }
 
+/// Makes the calling thread hold nothing, and releases nothing: after a fork, its context is its parent's.
+pub fn disown() {
+    with_held(|held| {
+        held.waiting.set(false);
+        held.queue.set(None);
+        held.order.set(None);
+        held.parcel.seal();
+    });
+}
+
 #[inline]
 pub(super) fn device_port() -> u8 {
     with_held(|held| held.device_port.get())

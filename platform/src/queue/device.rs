@@ -21,8 +21,8 @@ use crate::parts::{Backoff, Padded, Pass, SpinLock};
 use crate::rte::eventdev::{Candidate, Eventdev};
 use crate::rte::{Shared, Word};
 
-/// An event carries its queue's index above its address, since not every device returns flow ids.
-const INDEX_SHIFT: u32 = 64 - MAX_QUEUES.ilog2();
+// An event carries its queue's index as its mark, since not every device returns flow ids.
+const _: () = assert!(MAX_QUEUES <= 1 << 14);
 
 pub static DEVICE: Table<Device> = Table::new();
 
@@ -104,17 +104,17 @@ impl Device {
         let (mut buffer, mut priorities, mut counts) = (MaybeUninit::uninit(), 0, [0; PRIORITIES]);
         // SAFETY: we have the port's lock. We keep it while we land, since the next dequeue lets
         // the same flows go to another port.
-        let words = unsafe { self.eventdev.dequeue(port, &mut buffer) };
+        let (mut words, marks) = unsafe { self.eventdev.dequeue(port, &mut buffer) };
         *replaceable = if self.eventdev.forwards { words.len() } else { 0 };
-        for run in words.chunk_by_mut(|one, next| (one ^ next) >> INDEX_SHIFT == 0) {
-            let index = (run[0] >> INDEX_SHIFT) as usize;
-            run.iter_mut().for_each(|word| *word &= (1 << INDEX_SHIFT) - 1);
+        for marks in marks.chunk_by(u16::eq) {
+            let (index, run) =
+                (marks[0].into(), words.split_off(..marks.len()).unwrap_or_default());
             landed(index);
             let mut dock =
                 Slot::at(index).dock.enter(DOCK_KEY).expect("a queue with events exists");
             // SAFETY: the words are the events that `send` gave the device, and have places in the
             // ring, which only the dock fills.
-            unsafe { dock.ring.push(std::slice::from_raw_parts(run.as_ptr().cast(), run.len())) };
+            unsafe { dock.ring.push(run) };
             dock.list(index);
             counts[dock.level.priority()] += run.len() as u32;
         }
@@ -154,20 +154,13 @@ impl Pass<'_, Tail> {
         }
         self.sent = self.sent.wrapping_add(events.len() as u32);
         device.in_flight[priority].fetch_add(events.len() as u32, Relaxed);
-        let flow = ((device.eventdev.queues - 1).saturating_sub(priority as u8), index as u32);
+        let queue = (device.eventdev.queues - 1).saturating_sub(priority as u8);
         let (port, mut backoff) = (self.device_port, Backoff::default());
         while !events.is_empty() {
             let mut replaceable = device.ports[usize::from(port)].lock();
             // SAFETY: we have the port's lock, and the queue's number is one of the device's.
-            let taken = unsafe {
-                device.eventdev.enqueue(
-                    port,
-                    flow,
-                    (index as u64) << INDEX_SHIFT,
-                    events,
-                    *replaceable,
-                )
-            };
+            let taken =
+                unsafe { device.eventdev.enqueue(port, queue, index as u16, events, *replaceable) };
             (*replaceable, events) = (replaceable.saturating_sub(taken), &events[taken..]);
             drop(replaceable);
             if taken == 0 {

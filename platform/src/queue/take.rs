@@ -175,3 +175,9 @@ unsafe fn refill(queue: Queue, into: &mut Batch<Event>) -> Option<(usize, bool)>
 pub fn prefetch(index: usize) {
     rte::prefetch(&raw const Slot::at(index).head);
 }
+
+/// Whether a thread is inside or holds the queue in slot `index`.
+#[inline]
+pub fn is_occupied(index: usize) -> bool {
+    Slot::at(index).head.0.is_occupied()
+}

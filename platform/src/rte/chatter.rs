@@ -44,7 +44,7 @@ unsafe fn forward(level: Level, text: *const c_char, len: usize) -> isize {
     // SAFETY: the caller's promise.
     let text = String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(text.cast(), len) });
     for line in text.lines().map(str::trim).filter(|line| !line.is_empty()) {
-        log::log!(target: "dpdk", level, "{line}");
+        crate::report::tell("dpdk", level, line);
         if level == Level::Error {
             // A thread that is ending has no error left to explain.
             let _ = COMPLAINTS.try_with(|kept| {
@@ -86,6 +86,12 @@ pub fn capture_log() {
         // SAFETY: the stream stays open for the life of the process.
         unsafe { sys::rte_openlog_stream(file.cast()) };
     }
+}
+
+/// Leaves DPDK's log to stderr again.
+pub fn release_log() {
+    // SAFETY: null selects DPDK's default.
+    unsafe { sys::rte_openlog_stream(ptr::null_mut()) };
 }
 
 /// Runs `start` with C's standard streams sent to the log: the EAL answers a bad option by printing

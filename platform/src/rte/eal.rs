@@ -69,42 +69,89 @@ pub fn lcore_cpus() -> CpuMask {
     CpuMask::of((0..CpuMask::CAPACITY).filter(in_use)).unwrap_or_default()
 }
 
-/// How many lcore ids nobody holds.
-pub fn free_lcores() -> usize {
+/// Whether the EAL has been started in this process, by anyone.
+pub fn is_running() -> bool {
+    // SAFETY: it reads a count that is 0 until then.
+    unsafe { sys::rte_lcore_count() != 0 }
+}
+
+/// Where the EAL keeps its files.
+pub fn runtime_directory() -> std::path::PathBuf {
+    // SAFETY: it returns a static C string.
+    unsafe { super::string(sys::rte_eal_get_runtime_dir()) }.into()
+}
+
+/// The lcore ids that nobody holds.
+pub fn free_lcores() -> Vec<u32> {
     // SAFETY: it reads the EAL's table, at an lcore id below the maximum.
     let free = |&lcore: &u32| unsafe { sys::rte_eal_lcore_role(lcore) } == sys::ROLE_OFF;
-    (0..sys::RTE_MAX_LCORE).filter(free).count()
+    (0..sys::RTE_MAX_LCORE).filter(free).collect()
 }
 
 /// The calling thread's lcore id, which selects its cache in every mempool.
 pub struct Lcore {
-    /// Whether the id is ours to give back, and not one that the thread had before.
-    registered: bool,
+    origin: Origin,
     this_thread: PhantomData<*const ()>,
+}
+
+enum Origin {
+    /// The thread had it before.
+    Own,
+    Registered,
+    Assumed,
 }
 
 impl Lcore {
     #[inline]
-    pub fn register() -> Result<Self> {
+    fn is_absent() -> bool {
         // SAFETY: it reads a thread-local.
-        let registered = unsafe { sys::shim_lcore_id() } >= sys::RTE_MAX_LCORE;
-        if registered {
-            // SAFETY: the thread has no id, and the call fails cleanly if the EAL is not running.
-            chatter::attempt(|| match unsafe { sys::rte_thread_register() } {
-                0 => 0,
-                _ => chatter::last_status(),
-            })
-            .map_err(|cause| error!(Exhausted, "DPDK has no lcore id for this thread: {cause}"))?;
+        (unsafe { sys::shim_lcore_id() }) >= sys::RTE_MAX_LCORE
+    }
+
+    #[inline]
+    pub fn register() -> Result<Self> {
+        if !Self::is_absent() {
+            return Ok(Self { origin: Origin::Own, this_thread: PhantomData });
         }
-        Ok(Self { registered, this_thread: PhantomData })
+        // SAFETY: the thread has no id, and the call fails cleanly if the EAL is not running.
+        chatter::attempt(|| match unsafe { sys::rte_thread_register() } {
+            0 => 0,
+            _ => chatter::last_status(),
+        })
+        .map_err(|cause| error!(Exhausted, "DPDK has no lcore id for this thread: {cause}"))?;
+        Ok(Self { origin: Origin::Registered, this_thread: PhantomData })
+    }
+
+    /// Takes an id without DPDK's register, of which each forked process has its own copy.
+    ///
+    /// # Safety
+    /// No other thread of any process that shares DPDK's memory has this id meanwhile.
+    pub unsafe fn assume(id: u32) -> Result<Self> {
+        ensure!(
+            Self::is_absent(),
+            Unsupported,
+            "in the process memory model, one of the EAL's own threads cannot enter ODP"
+        );
+        // SAFETY: the caller's promise.
+        unsafe { sys::shim_set_lcore_id(id) };
+        Ok(Self { origin: Origin::Assumed, this_thread: PhantomData })
+    }
+
+    /// Leaves the calling thread with no id: after a fork, its id is still its parent's.
+    pub fn disown() {
+        // SAFETY: with no id, a thread only bypasses the caches.
+        unsafe { sys::shim_set_lcore_id(u32::MAX) };
     }
 }
 
 impl Drop for Lcore {
+    #[inline]
     fn drop(&mut self) {
-        if self.registered {
+        match self.origin {
+            Origin::Own => {}
             // SAFETY: this is the thread that registered.
-            unsafe { sys::rte_thread_unregister() };
+            Origin::Registered => unsafe { sys::rte_thread_unregister() },
+            Origin::Assumed => Self::disown(),
         }
     }
 }

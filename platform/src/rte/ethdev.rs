@@ -2,6 +2,7 @@
 
 use std::ffi::{CString, c_char};
 use std::ptr;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use dpdk_sys as sys;
 use odp_api::{Batch, MacAddr, PktioStats};
@@ -11,6 +12,9 @@ use super::{Mbuf, Mempool, Word};
 
 /// DPDK's words for what went wrong.
 type Result<T> = std::result::Result<T, String>;
+
+static STARTED: [AtomicBool; sys::RTE_MAX_ETHPORTS as usize] =
+    [const { AtomicBool::new(false) }; _];
 
 /// A port's number. DPDK checks it in every call but receive and transmit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +27,8 @@ pub struct Details {
     pub args: String,
     pub max_rx_queues: u16,
     pub max_tx_queues: u16,
+    /// The queues that it is configured with now.
+    pub queues: (u16, u16),
 }
 
 /// The queues to give a port.
@@ -68,8 +74,16 @@ impl Port {
         // SAFETY: the caller's promise.
         unsafe {
             attempt(|| sys::rte_eth_dev_close(self.0))?;
-            attempt(|| sys::rte_eal_hotplug_remove(c"vdev".as_ptr(), name.as_ptr())).map(drop)
+            attempt(|| sys::rte_eal_hotplug_remove(c"vdev".as_ptr(), name.as_ptr()))?;
         }
+        // `net_ring` makes 16 rings, and frees only those of the queues that were set up.
+        for ring in (0..16)
+            .flat_map(|ring| CString::new(format!("ETH_RXTX{ring}_{}", name.to_string_lossy())))
+        {
+            // SAFETY: a ring of this name is the device's, which has gone; null is accepted.
+            unsafe { sys::rte_ring_free(sys::rte_ring_lookup(ring.as_ptr())) };
+        }
+        Ok(())
     }
 
     pub fn number(self) -> u16 {
@@ -98,7 +112,13 @@ impl Port {
             (super::string(info.driver_name), super::string(sys::shim_device_args(info.device)))
         };
         let (max_rx_queues, max_tx_queues) = (info.max_rx_queues, info.max_tx_queues);
-        Ok(Details { driver, args, max_rx_queues, max_tx_queues })
+        Ok(Details {
+            driver,
+            args,
+            max_rx_queues,
+            max_tx_queues,
+            queues: (info.nb_rx_queues, info.nb_tx_queues),
+        })
     }
 
     pub fn mac(self) -> MacAddr {
@@ -181,12 +201,29 @@ impl Port {
     /// The port is configured, and the caller's alone.
     pub unsafe fn start(self) -> Result<()> {
         // SAFETY: the caller's promise.
-        attempt(|| unsafe { sys::rte_eth_dev_start(self.0) }).map(drop)
+        attempt(|| unsafe { sys::rte_eth_dev_start(self.0) })?;
+        STARTED[usize::from(self.0)].store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Stops each port that we have started, with no lock or heap of ours, and reports its number
+    /// and whether that worked.
+    ///
+    /// # Safety
+    /// Nobody uses a port from now on.
+    pub unsafe fn stop_all(mut report: impl FnMut(u16, bool)) {
+        for (port, _) in
+            (0..).zip(&STARTED).filter(|(_, started)| started.swap(false, Ordering::Relaxed))
+        {
+            // SAFETY: the caller's promise.
+            report(port, unsafe { sys::rte_eth_dev_stop(port) } == 0);
+        }
     }
 
     /// # Safety
     /// The port is the caller's alone, and nobody receives or transmits until it starts again.
     pub unsafe fn stop(self) -> Result<()> {
+        STARTED[usize::from(self.0)].store(false, Ordering::Relaxed);
         // SAFETY: the caller's promise.
         attempt(|| unsafe { sys::rte_eth_dev_stop(self.0) }).map(drop)
     }

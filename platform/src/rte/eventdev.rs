@@ -200,8 +200,8 @@ impl Eventdev {
         attempt(|| if linked() == self.queues.into() { 0 } else { last_status() }).map(drop)
     }
 
-    /// Offers the first words to a queue, as events of one flow with `mark` added, and returns how
-    /// many it took. The first `forwarded` take the place of events from the port's last dequeue.
+    /// Offers the first words to a queue, as events of one flow that carry `mark`, of 14 bits, and
+    /// returns how many it took. The first `forwarded` take the place of events from the port's last dequeue.
     ///
     /// # Safety
     /// The port and the queue exist, and no other thread uses the port.
@@ -209,15 +209,12 @@ impl Eventdev {
     pub unsafe fn enqueue(
         &self,
         port: u8,
-        (queue, flow): (u8, u32),
-        mark: u64,
+        queue: u8,
+        mark: u16,
         words: &[Word],
         forwarded: usize,
     ) -> usize {
-        let (count, flow) = (
-            words.len().min(self.enqueue_depth),
-            if flow < self.flows { flow } else { flow % self.flows },
-        );
+        let (count, flow) = (words.len().min(self.enqueue_depth), u32::from(mark) % self.flows);
         // SAFETY: the caller's promise, and the counts are within the words and the shim's burst.
         unsafe {
             let (words, forwarded) = (words.as_ptr().cast(), forwarded.min(count) as u16);
@@ -238,7 +235,7 @@ impl Eventdev {
         }
     }
 
-    /// Releases the flows of the port's last events, and takes its next ones. It does not wait.
+    /// Releases the flows of the port's last events, and takes its next ones with their marks.
     ///
     /// # Safety
     /// The port exists, and no other thread uses it.
@@ -246,15 +243,19 @@ impl Eventdev {
     pub unsafe fn dequeue<'a>(
         &self,
         port: u8,
-        into: &'a mut MaybeUninit<[u64; BURST]>,
-    ) -> &'a mut [u64] {
-        let words = into.as_mut_ptr().cast::<u64>();
-        // SAFETY: the caller's promise; the shim writes as many words as it says, at most a burst.
+        into: &'a mut MaybeUninit<([Word; BURST], [u16; BURST])>,
+    ) -> (&'a [Word], &'a [u16]) {
+        // SAFETY: the caller's promise; the shim writes as many of each as it says, at most a burst,
+        // and they are what `enqueue` was given.
         unsafe {
-            std::slice::from_raw_parts_mut(
-                words,
-                sys::shim_event_dequeue(self.id, port, words, self.dequeue_depth).into(),
-            )
+            let (words, marks) = (
+                (&raw mut (*into.as_mut_ptr()).0).cast::<Word>(),
+                (&raw mut (*into.as_mut_ptr()).1).cast(),
+            );
+            let count =
+                sys::shim_event_dequeue(self.id, port, words.cast(), marks, self.dequeue_depth)
+                    .into();
+            (std::slice::from_raw_parts(words, count), std::slice::from_raw_parts(marks, count))
         }
     }
 

@@ -37,8 +37,33 @@ impl Mempool {
         unsafe {
             sys::rte_pktmbuf_pool_init(pool.raw(), (&raw mut private).cast());
             sys::rte_mempool_obj_iter(pool.raw(), Some(sys::rte_pktmbuf_init), ptr::null_mut());
+            pool.scatter(count as usize);
         }
         Ok(pool)
+    }
+
+    /// Shuffles the objects. In address order, a core's prefetcher runs on past the end of its burst,
+    /// and keeps taking the cache lines of a burst that another core is writing.
+    ///
+    /// # Safety
+    /// The pool is alive, and has all `count` objects in its common store.
+    unsafe fn scatter(self, count: usize) {
+        let (mut objects, mut random) =
+            (vec![ptr::null_mut::<c_void>(); count.min(1 << 16)], 1_u64);
+        for done in (0..count).step_by(objects.len()) {
+            let len = objects.len().min(count - done);
+            // SAFETY: the caller's promise, and the array has the room.
+            if unsafe { sys::shim_mempool_take(self.raw(), objects.as_mut_ptr(), len as u32) } != 0
+            {
+                return;
+            }
+            for last in 1..len {
+                random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+                objects.swap(last, (random >> 33) as usize % (last + 1));
+            }
+            // SAFETY: they are the objects that were just taken.
+            unsafe { sys::shim_mempool_store(self.raw(), objects.as_ptr(), len as u32) };
+        }
     }
 
     /// A pool of zeroed objects of `size` bytes, each starting on a cache line.
@@ -108,7 +133,28 @@ impl Mempool {
         .map_err(|cause| error!(Exhausted, "DPDK could not fill {what} ({bytes} bytes): {cause}"))
     }
 
-    pub(super) fn raw(self) -> *mut sys::rte_mempool {
+    /// Somebody else's pool of mbufs: with its name, count, cache and the bytes behind the headroom.
+    ///
+    /// # Safety
+    /// The pointer is null, or to a live pool of mbufs.
+    pub unsafe fn foreign(raw: *mut c_void) -> Result<(Self, String, [usize; 3])> {
+        let this = NonNull::new(raw.cast())
+            .map(Self)
+            .ok_or_else(|| error!(Invalid, "the mempool is null"))?;
+        // SAFETY: the caller's promise.
+        let (pool, name) =
+            unsafe { (this.0.as_ref(), super::string(this.0.as_ref().name.as_ptr())) };
+        ensure!(
+            pool.flags & sys::SHIM_MEMPOOL_ONE_THREAD == 0,
+            Unsupported,
+            "mempool '{name}' is for a single thread, but any thread may free a packet"
+        );
+        // SAFETY: the caller's promise.
+        let room = unsafe { sys::shim_pktmbuf_room(this.raw()) }.saturating_sub(HEADROOM);
+        Ok((this, name, [pool.size as usize, pool.cache_size as usize, room.into()]))
+    }
+
+    pub fn raw(self) -> *mut sys::rte_mempool {
         self.0.as_ptr()
     }
 

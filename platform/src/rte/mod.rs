@@ -8,9 +8,11 @@ pub mod futex;
 pub mod hook;
 mod mbuf;
 mod mempool;
+pub mod memzone;
 mod ring;
 mod shared;
 
+pub use chatter::release_log;
 pub use mbuf::{HEADROOM, Mbuf};
 pub use mempool::{MAX_CACHE, Mempool};
 pub use ring::{Ring, RingMemory, Word};

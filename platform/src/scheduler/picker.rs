@@ -64,6 +64,33 @@ pub struct Picker {
     group_cursors: [u8; PRIORITIES],
     patrol: Patrol,
     feed: Option<Feed>,
+    passed: Passed,
+}
+
+/// Where a search looks for events of one priority, in this order.
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Own,
+    /// The worker's port of the event device.
+    Fetch,
+    /// Its own queues again, once a visitor has left. Or else each of two workers would keep finding
+    /// its queue taken, and take the other's.
+    Retry,
+    Foreign,
+    /// The event device's other ports.
+    Steal,
+}
+
+/// What a search has passed by.
+#[derive(Default)]
+struct Passed {
+    foreign: bool,
+    /// One of its own, with another thread in it.
+    occupied: Option<usize>,
+}
+
+fn await_vacancy(index: usize) {
+    (0..TRIES).take_while(|_| take::is_occupied(index)).for_each(|_| std::hint::spin_loop());
 }
 
 #[derive(Default)]
@@ -99,6 +126,7 @@ impl Picker {
             cursors: Box::new([0; LEVELS]),
             group_cursors: [0; PRIORITIES],
             patrol: Patrol::default(),
+            passed: Passed::default(),
             feed,
         }
     }
@@ -123,7 +151,7 @@ impl Picker {
         }
     }
 
-    /// The usual outcome of a search, for less: the level's next ready queue is ours, and has events.
+    /// The usual outcome of a search, for less: the next of our ready queues on the same level has events.
     ///
     /// # Safety
     /// As for `poll`.
@@ -135,9 +163,11 @@ impl Picker {
         {
             return None;
         }
-        let next =
-            board.next(level, self.cursors[level.index()].into()).or_else(|| board.next(level, 0));
-        let index = next.filter(|&index| self.owner(index).load(Relaxed) == self.me)?;
+        let owned = |index: usize| (index, self.owner(index).load(Relaxed));
+        let mut rest = round(board, level, self.cursors[level.index()].into()).map(owned);
+        let (index, _) = rest
+            .find(|&(_, owner)| owner == self.me || owner == NOBODY)
+            .filter(|next| next.1 == self.me)?;
         self.count_beat(level);
         // SAFETY: the caller's promise.
         let served = unsafe { take::serve(index, level, 1, seat, into)? };
@@ -192,18 +222,22 @@ impl Picker {
         while priorities != 0 {
             let priority = priorities.ilog2() as usize % PRIORITIES;
             priorities ^= 1 << priority;
-            for foreign in [false, true] {
-                for again in [false, true] {
-                    if again && !self.fetch(priority, foreign) {
-                        break;
-                    }
-                    // What a fetch brings is ours.
-                    let foreign = foreign && !again;
-                    // SAFETY: the caller's promise.
-                    let served = unsafe { self.sweep(priority, groups, foreign, seat, into) };
-                    if let Some(served) = served {
-                        return Some(self.charge(served));
-                    }
+            self.passed = Passed::default();
+            for stage in [Stage::Own, Stage::Fetch, Stage::Retry, Stage::Foreign, Stage::Steal] {
+                let worthwhile = match stage {
+                    Stage::Own => true,
+                    Stage::Fetch | Stage::Steal => self.fetch(priority, stage == Stage::Steal),
+                    Stage::Retry => self.passed.occupied.map(await_vacancy).is_some(),
+                    Stage::Foreign => self.passed.foreign,
+                };
+                if !worthwhile {
+                    continue;
+                }
+                // SAFETY: the caller's promise.
+                let served =
+                    unsafe { self.sweep(priority, groups, stage == Stage::Foreign, seat, into) };
+                if let Some(served) = served {
+                    return Some(self.charge(served));
                 }
             }
         }
@@ -241,10 +275,9 @@ impl Picker {
         let mut left = (self.board.ready.groups(priority) & groups).rotate_right(first);
         while left != 0 {
             let group = (first + left.trailing_zeros()) as usize % GROUPS;
+            let level = Level::new(priority, group);
             // SAFETY: the caller's promise.
-            if let Some(served) =
-                unsafe { self.visit(Level::new(priority, group), foreign, seat, into) }
-            {
+            if let Some(served) = unsafe { self.visit(level, foreign, seat, into) } {
                 self.group_cursors[priority] = ((group + 1) % GROUPS) as u8;
                 return Some(served);
             }
@@ -269,12 +302,18 @@ impl Picker {
         for index in round(self.board, level, self.cursors[level.index()].into()) {
             let owner = self.owner(index).load(Relaxed);
             if (owner != self.me && owner != NOBODY) != foreign {
+                self.passed.foreign = true;
                 continue;
             }
             let tries = if foreign { TRIES } else { 1 };
             // SAFETY: the caller's promise.
             let served = unsafe { take::serve(index, level, tries, seat, into) };
-            let Some(served) = served else { continue };
+            let Some(served) = served else {
+                if !foreign && take::is_occupied(index) {
+                    self.passed.occupied = Some(index);
+                }
+                continue;
+            };
             // An owner's only queue is shared and not taken, or it would change hands all the time.
             if owner == NOBODY || foreign && self.owned_by(owner, level, index).nth(1).is_some() {
                 self.owner(index).store(self.me, Relaxed);
