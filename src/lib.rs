@@ -27,10 +27,11 @@ pub use odp_dpdk::sync;
 /// The DPDK platform's types, the plain types, and the methods of every trait.
 pub mod prelude {
     pub use odp_api::{
-        AggregatorParams, Batch, Burst, CpuMask, EventType, Group, Hint, InitParams, InstanceId,
-        LogLevel, MacAddr, MemoryModel, NonBlocking, OpMode, Pages, Period, PktioConfig, Platform,
-        PoolParams, Profile, QueueParams, Reason, Refused, ScheduleConfig, ScheduleParams,
-        SchedulerKind, ShmParams, SyncKind, ThreadKind, ThreadMask, Time, TimerPoolParams, Wait,
+        AggregatorParams, Batch, Burst, ChecksumStatus, Checksums, CpuMask, EventType, Group,
+        Headers, Hint, InitParams, InstanceId, LogLevel, MacAddr, MemoryModel, NonBlocking, OpMode,
+        PacketFlags, Pages, ParseParams, Period, PktioConfig, Platform, PoolParams, Profile,
+        QueueParams, Reason, Refused, ScheduleConfig, ScheduleParams, SchedulerKind, ShmParams,
+        SyncKind, ThreadKind, ThreadMask, Time, TimerPoolParams, Wait,
     };
     pub use odp_api::{
         Buffer as _, BufferPool as _, Consumer as _, Context as _, Event as _, Input as _,

@@ -72,3 +72,14 @@ fn timer_perf_reports_lateness_of_both_kinds() {
     let ended = run(&mut example("timer_perf", "-n 100 -r 20 --json")).succeeded();
     assert_eq!((ended.json("samples"), ended.json("aggregator_samples")), (20.0, 20.0));
 }
+
+#[test]
+fn sysinfo_shows_ports_devices_and_limits() {
+    let ended = run(example("sysinfo", "")
+        .env("ODP_PLATFORM_PARAMS", "--no-pci --vdev net_ring3 --vdev event_dsw0"))
+    .succeeded();
+    common::mentions(
+        &ended.stdout,
+        &["DPDK 2", "CPUs: ", "0 net_ring3", "max inputs: 16", "event_dsw", "max queues: 16384"],
+    );
+}

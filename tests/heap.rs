@@ -67,7 +67,16 @@ fn forwarding_allocates_nothing_and_leaves_the_pool_whole() {
         let route = |to: usize| {
             let (mac, queue) =
                 (Some(exits[to].info().mac), exits[to].output_queues().first().copied());
-            Route { to, queue, dst: mac, src: mac, patient: false, counters: &counters[to] }
+            Route {
+                to,
+                queue,
+                dst: mac,
+                src: mac,
+                check: to == 1,
+                copy_from: (to == 1).then_some(&pool),
+                patient: false,
+                counters: &counters[to],
+            }
         };
         let outputs = exits.iter().flat_map(|port| port.output(0)).collect();
         let mut forwarder: Forwarder<'_, Dpdk> =

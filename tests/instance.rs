@@ -89,7 +89,7 @@ fn a_thread_enters_once_and_its_id_is_reused() {
             let worker = odp.enter(ThreadKind::Worker).unwrap();
             assert_eq!(odp.threads(ThreadKind::Worker), ThreadMask::of([1]).unwrap());
             if round % 2 == 0 {
-                std::mem::forget(worker);
+                assert!(!worker.leave());
             }
         };
         std::thread::scope(|scope| scope.spawn(visit).join().unwrap());

@@ -94,6 +94,33 @@ fn vectors_carry_a_capture_whose_length_is_no_multiple_of_their_size() {
 }
 
 #[test]
+fn it_checks_mends_copies_and_limits_as_the_flags_say() {
+    use common::frames::{damaged, udp};
+    let (good, long) = (udp(7, 700), udp(7, 3000));
+    let (bad, cut) = (damaged(&good, &[24, 40]), good[..99].to_vec());
+    let frames = [good.clone(), bad.clone(), cut.clone(), long.clone()];
+    for (args, expected) in [
+        ("-p 1 -L 256 -l 9000 -n 100", vec![&good, &bad, &cut, &long]),
+        ("-e 1", vec![&good, &bad, &long]),
+        ("-e 1 -k 1 -m 2", vec![&good, &long]),
+        ("-k 1 -M 1500 -L 256", vec![&good, &good, &cut]),
+    ] {
+        let dir = tempfile::tempdir().unwrap();
+        std::fs::write(dir.path().join("in"), common::capture::pcap(&frames)).unwrap();
+        let ended =
+            run(l2fwd(&format!("-i pcap:in=in,pcap:out=out -d 0 -s 0 --json {args}"))
+                .current_dir(&dir))
+            .succeeded();
+        assert!(
+            common::capture::read(dir.path().join("out")).iter().eq(expected.clone()),
+            "{args}"
+        );
+        assert_eq!(ended.totals()[..2], [4, expected.len() as u64]);
+    }
+    run(&mut l2fwd("-M 5")).refused(&["MTU"]);
+}
+
+#[test]
 fn under_overload_every_received_packet_is_sent_or_counted() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("in"), pcap(&numbered(40))).unwrap();

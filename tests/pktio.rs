@@ -115,8 +115,8 @@ fn the_most_queues_can_be_reached() {
         );
         port.configure(&PktioConfig::new().inputs(inputs).outputs(outputs)).unwrap();
         port.start().unwrap();
-        (0..outputs)
-            .for_each(|index| port.output(index).unwrap().send(pool.alloc(60).unwrap()).unwrap());
+        let flow = |number: usize| pool.alloc_from(&common::frames::udp(number as u16, 9)).unwrap();
+        (0..outputs).for_each(|index| port.output(index).unwrap().send(flow(index)).unwrap());
         let receive = |index| port.input(index).unwrap().receive(&mut Burst::<_, 1>::new());
         assert_eq!((0..inputs).map(receive).sum::<usize>(), inputs);
     }
@@ -165,7 +165,7 @@ fn a_port_stops_and_starts_again_with_its_address_and_counters() {
         port.start().unwrap();
         fails(port.start(), &["already started"]);
         fails(port.configure(&PktioConfig::new()), &["stop it"]);
-        port.output(0).unwrap().send(pool.alloc(60).unwrap()).unwrap();
+        port.output(0).unwrap().send(pool.alloc_from(&[0xff; 60]).unwrap()).unwrap();
         port.stop().unwrap();
         let stats = port.stats();
         assert_eq!([stats.out_packets, stats.in_discards], [round as u64; 2]);

@@ -112,7 +112,7 @@ fn a_worker_that_pauses_exits_or_panics_stalls_nobody() {
             }
             std::mem::forget(context);
             match how {
-                1 => std::mem::forget(thread),
+                1 => _ = thread.leave(),
                 2 => drop(thread),
                 _ => (thread.pause(), steps.at(2, || ())).1,
             }
@@ -402,4 +402,48 @@ fn thousands_of_queues_come_and_go_while_traffic_runs() {
         }
     });
     assert_eq!(pool.available(), 30_000);
+}
+
+#[test]
+fn what_a_leaked_thread_has_lent_outlives_that_thread() {
+    common::process::passes_alone(|| {
+        let odp = common::start("");
+        let (pool, queue) = (
+            odp.create_buffer_pool(&PoolParams::new(1)).unwrap(),
+            odp.create_queue(&QueueParams::scheduled(SyncKind::Atomic)).unwrap(),
+        );
+        queue.set_context(7_u8).unwrap();
+        fill(queue, &pool, [0]);
+        let lend = |_| {
+            let thread = Box::leak(Box::new(odp.enter(ThreadKind::Worker).unwrap()));
+            Box::leak(Box::new(thread.schedule(SOON).unwrap().1)).get_mut::<u8>().unwrap()
+        };
+        let value: &'static mut u8 = common::crowd(1, lend).remove(0);
+        fails(queue.destroy(), &["holds its context"]);
+        assert_eq!(*value, 7);
+    });
+}
+
+#[test]
+fn a_busy_worker_serves_a_group_whose_queue_another_has_left_behind() {
+    let odp = odp();
+    let (pool, steps) = (odp.buffers(128), Steps::default());
+    let [left, busy] = [Group::WORKER, Group::ALL]
+        .map(|group| odp.scheduled(ScheduleParams::default().group(group), 64));
+    odp.crowd(2, |me, thread| {
+        if me == 0 {
+            fill(left, &pool, 0..2);
+            steps.at(0, || assert_eq!(next(thread, SOON), Some(0)));
+            return steps.at(2, || ());
+        }
+        steps.at(1, || {
+            fill(busy, &pool, 0..64);
+            eventually(|| {
+                thread.schedule(SOON).and_then(|(event, context)| {
+                    (context.queue() == left || busy.enqueue(event).is_err()).then_some(())
+                })
+            })
+        });
+    });
+    assert_eq!(left.len(), Ok(0));
 }

@@ -101,6 +101,7 @@ fn bad_eal_options_are_named_with_no_usage_text() {
     let _turn = common::turn();
     for (options, words) in [
         ("--no-pci --bogus", "unrecognized option '--bogus'"),
+        ("--no-pci -l 1023", "CPU 1023"),
         ("--no-pci -m", "requires an argument"),
         ("--no-pci --vdev net_nothing0", "net_nothing0"),
         ("--no-pci stray", "'stray' is not an EAL option"),

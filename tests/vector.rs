@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use common::capture::frame;
 use common::events::*;
+use common::frames::{self, ethernet};
 use common::{eventually, fails, mentions, odp};
 use odp::prelude::*;
 
@@ -261,20 +262,15 @@ fn a_profile_keeps_a_packets_fragments_together() {
     let odp = odp();
     let (pool, vectors) = (odp.packets(32), odp.vectors(8, 16));
     let ipv4 = |offset: u16, more: bool| {
-        [
-            &[0; 12][..],
-            &[0x81, 0, 0, 5, 8, 0, 0x45],
-            &[0; 5],
-            &(offset | u16::from(more) << 13).to_be_bytes(),
-            &[0; 12],
-        ]
-        .concat()
+        ethernet(&[0x8100], 0x0800, &frames::ipv4(17, &[], offset | u16::from(more) << 13, 7, 8))
     };
-    // A hop-by-hop header stands before the fragment header.
     let ipv6 = |offset: u16, more: bool| {
-        let fragment = (offset << 3 | u16::from(more)).to_be_bytes();
-        [&[0; 12][..], &[0x86, 0xdd, 0x60], &[0; 39], &[44], &[0; 7], &[17, 0], &fragment, &[0; 4]]
-            .concat()
+        let [high, low] = (offset << 3 | u16::from(more)).to_be_bytes();
+        ethernet(
+            &[],
+            0x86dd,
+            &frames::ipv6(17, &[(0, [0; 6]), (44, [high, low, 0, 0, 0, 1])], 7, 8),
+        )
     };
     let makers: [&dyn Fn(u16, bool) -> Vec<u8>; 2] = [&ipv4, &ipv6];
     for (own, profile) in [Profile::Ipv4Fragments, Profile::Ipv6Fragments].into_iter().enumerate() {

@@ -68,6 +68,8 @@ pub enum Reason {
     TooLong,
     /// The bytes lie outside the packet.
     OutOfRange,
+    /// The headroom or tailroom is too short.
+    NoRoom,
     /// Another packet refers to the same bytes, so they cannot be written.
     Shared,
     /// The queue has no room.
@@ -109,6 +111,7 @@ impl Reason {
             Self::PoolEmpty => (Exhausted, "the pool has too few free events"),
             Self::TooLong => (Invalid, "the length is more than the pool's events can hold"),
             Self::OutOfRange => (Invalid, "the bytes lie outside the packet"),
+            Self::NoRoom => (Exhausted, "the headroom or tailroom is too short"),
             Self::Shared => (Busy, "the packet shares its bytes with another"),
             Self::Full => (Exhausted, "the queue is full"),
             Self::Empty => (NotFound, "the queue is empty"),

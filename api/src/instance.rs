@@ -108,7 +108,7 @@ pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static 
     fn control_cpus(&self, count: usize) -> Result<CpuMask>;
 
     /// Makes the calling thread an ODP thread until the result is dropped. Any thread may use pools
-    /// and ports, but only ODP threads have pool caches.
+    /// and ports, but only ODP threads and the EAL's own have pool caches.
     fn enter(&self, kind: ThreadKind) -> Result<P::Thread>;
 
     /// Runs `work` on one new worker thread for each of `cpus`, pinned to it, and returns their
@@ -125,7 +125,7 @@ pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static 
     /// [`MemoryModel::Process`], and fails if a worker panics. If one is killed, so are the others.
     ///
     /// # Safety
-    /// - No other thread is inside a call that creates or destroys something meanwhile.
+    /// - While the workers start, other threads call ODP only to allocate, free, move or schedule events.
     /// - `work` uses what it inherits only by shared reference. It must not, say, take an event or
     ///   a handle out of a captured `Mutex`, since each process has a copy of that.
     /// - A queue's or block's value that several processes use has no pointer into a process's heap.

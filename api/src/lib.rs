@@ -11,12 +11,15 @@ mod params;
 
 pub mod buffer;
 pub mod burst;
+mod checksum;
 pub mod error;
 pub mod event;
+pub mod headers;
 pub mod instance;
 pub mod log;
 pub mod mask;
 pub mod packet;
+mod parser;
 pub mod pktio;
 pub mod pool;
 pub mod queue;
@@ -31,12 +34,14 @@ pub use buffer::Buffer;
 pub use burst::{Batch, Burst};
 pub use error::{Error, ErrorKind, Reason, Refused, Result};
 pub use event::{Event, EventType, IntoEvent, UserArea};
+pub use headers::{ChecksumStatus, Checksums, Headers, Layer, PacketFlags, ParseParams, Protocol};
 pub use instance::{InitParams, Instance, InstanceId, MemoryModel};
 pub use log::{AbortFn, LogFn, LogLevel, Logging};
 pub use mask::{CpuMask, ThreadMask};
 pub use packet::Packet;
 pub use pktio::{
-    Input, MacAddr, Output, Pktio, PktioCapability, PktioConfig, PktioInfo, PktioStats,
+    Input, Link, MacAddr, Output, Pktio, PktioCapability, PktioConfig, PktioInfo, PktioQueueStats,
+    PktioStats,
 };
 pub use pool::{BufferPool, PacketPool, Pool, PoolCapability, PoolId, PoolInfo, PoolParams};
 pub use queue::{
@@ -109,6 +114,8 @@ pub trait Platform: implementor::Sealed + Logging + Copy + Send + Sync + 'static
 /// What a platform needs and an application does not. Nothing here is part of the stable API.
 #[doc(hidden)]
 pub mod implementor {
+    pub use crate::checksum::{Field, crc32c};
+
     /// Marks a type as one of this project's own.
     pub trait Sealed {}
 }

@@ -11,9 +11,10 @@
 
 use std::fmt::{self, Debug};
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::implementor::Sealed;
-use crate::{Batch, Error, ErrorKind, Platform, QueueParams, Result};
+use crate::{Batch, Checksums, Error, ErrorKind, Platform, QueueParams, Result};
 
 /// An Ethernet address. It parses from six hexadecimal pairs joined by `:` or `-`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -55,8 +56,20 @@ pub struct PktioConfig {
     pub inputs: usize,
     /// The number of outputs. With 0 the port only receives.
     pub outputs: usize,
-    /// Whether to receive frames for other addresses too.
-    pub promiscuous: bool,
+    /// Whether to receive frames for other addresses too. By default only `loop` does.
+    pub promiscuous: Option<bool>,
+    /// The most bytes behind a frame's Ethernet header and VLAN tag. A longer frame is discarded and
+    /// counted. By default a NIC has 1,500, or less if a segment holds less and it cannot scatter.
+    pub mtu: Option<usize>,
+    /// Whether TCP's and UDP's ports help to choose a packet's input, besides its IP addresses. By default they do.
+    pub hash_ports: bool,
+    /// Whether received packets get a [timestamp](crate::Packet::timestamp).
+    pub timestamps: bool,
+    /// The checksums to check on input, for [`Packet::headers`](crate::Packet::headers).
+    pub check_checksums: Checksums,
+    /// The checksums to insert on output. With `Some`, even of none, a packet may
+    /// [choose otherwise](crate::Packet::insert_checksums). A shared segment is sent as it is.
+    pub insert_checksums: Option<Checksums>,
     /// Makes each input a queue, plain or scheduled, like this one; `None` for direct input. The
     /// port is polled when its queue is, so input that nobody has time for waits in the port.
     /// If the queue has aggregators, packets come through the first.
@@ -68,13 +81,29 @@ pub struct PktioConfig {
 impl PktioConfig {
     /// The defaults.
     pub fn new() -> Self {
-        Self { inputs: 1, outputs: 1, promiscuous: false, input_queues: None, output_queues: false }
+        Self {
+            inputs: 1,
+            outputs: 1,
+            promiscuous: None,
+            mtu: None,
+            hash_ports: true,
+            timestamps: false,
+            check_checksums: Checksums::empty(),
+            insert_checksums: None,
+            input_queues: None,
+            output_queues: false,
+        }
     }
 
     setters! {
         inputs: usize,
         outputs: usize,
-        promiscuous: bool,
+        promiscuous: bool => Some(promiscuous),
+        mtu: usize => Some(mtu),
+        hash_ports: bool,
+        timestamps: bool,
+        check_checksums: Checksums,
+        insert_checksums: Checksums => Some(insert_checksums),
         input_queues: QueueParams => Some(input_queues),
         output_queues: bool,
     }
@@ -96,6 +125,40 @@ pub struct PktioCapability {
     pub max_outputs: usize,
     /// The most outputs that work side by side. Beyond that they take turns on the device's queues.
     pub parallel_outputs: usize,
+    /// The least MTU.
+    pub min_mtu: usize,
+    /// The largest MTU, with the port's pool.
+    pub max_mtu: usize,
+    /// Whether it spreads flows over its inputs by a hash.
+    pub flow_hash: bool,
+    /// The checksums that the device checks. The platform checks the others.
+    pub hardware_checks: Checksums,
+    /// The checksums that the device inserts. The platform inserts the others.
+    pub hardware_inserts: Checksums,
+}
+
+/// A port's link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Link {
+    /// Whether it carries frames. That of a stopped port does not.
+    pub up: bool,
+    /// Its speed in Mbit/s, if it is up and that is known.
+    pub mbps: Option<u32>,
+    /// Whether it sends and receives at once.
+    pub full_duplex: bool,
+    /// Whether its speed was negotiated.
+    pub autonegotiated: bool,
+}
+
+/// What has passed one of a device's queues since the port last started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PktioQueueStats {
+    /// Packets.
+    pub packets: u64,
+    /// Their bytes, if the driver counts them.
+    pub bytes: u64,
 }
 
 /// What a port is.
@@ -106,6 +169,12 @@ pub struct PktioInfo {
     pub name: String,
     /// The name of its driver.
     pub driver: String,
+    /// A number below 64 that no other open port has; for a DPDK port, DPDK's.
+    pub index: u16,
+    /// Its MTU, as it is configured or would be by default.
+    pub mtu: usize,
+    /// Whether it receives frames for other addresses, likewise.
+    pub promiscuous: bool,
     /// Its own address.
     pub mac: MacAddr,
     /// Whether its input comes to an end, as a capture's does.
@@ -176,6 +245,16 @@ pub trait Pktio<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
 
     /// The port's counters.
     fn stats(&self) -> PktioStats;
+
+    /// The counters of the device's receive queues and of its transmit queues, for up to 16 each.
+    /// They stay 0 where a driver with several queues keeps none.
+    fn queue_stats(&self) -> [Vec<PktioQueueStats>; 2];
+
+    /// All that the driver counts, by its own names.
+    fn extended_stats(&self) -> Vec<(String, u64)>;
+
+    /// The state of the link, without waiting.
+    fn link(&self) -> Link;
 }
 
 /// The receiving end of one of a port's queues.
@@ -183,6 +262,24 @@ pub trait Input<P: Platform>: Sealed + Debug + Send {
     /// Adds the packets that have arrived to the burst, as far as it has room, and returns how many.
     /// It does not wait.
     fn receive(&mut self, into: &mut Batch<P::Packet>) -> usize;
+
+    /// The same, but waits at least `timeout` for a first packet. After the first 50 µs it sleeps
+    /// between looks.
+    fn receive_within(&mut self, timeout: Duration, into: &mut Batch<P::Packet>) -> usize {
+        const NAP: Duration = Duration::from_micros(50);
+        let mut start = None;
+        loop {
+            let count = self.receive(into);
+            if count != 0 || into.room() == 0 {
+                return count;
+            }
+            match P::now() - *start.get_or_insert_with(P::now) {
+                waited if waited >= timeout => return 0,
+                waited if waited >= NAP => std::thread::sleep(NAP.min(timeout - waited)),
+                _ => {}
+            }
+        }
+    }
 }
 
 /// The sending end of one of a port's queues.

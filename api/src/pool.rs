@@ -25,7 +25,7 @@ pub struct PoolParams {
     /// How many free events each thread may keep to itself. By default it is chosen so that the
     /// threads' caches leave at least half of the pool free.
     pub cache: Option<usize>,
-    /// The bytes of each event's [user area](crate::UserArea).
+    /// The bytes of each event's [user area](crate::UserArea). For packets it is rounded up to a cache line.
     pub user_area: usize,
 }
 

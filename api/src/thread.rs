@@ -17,7 +17,7 @@ pub enum ThreadKind {
 }
 
 /// A thread's membership of the instance. It cannot leave its thread; dropping it ends the
-/// membership, and its id is free for the next thread.
+/// membership, and its id is free for the next thread. One that is leaked keeps its id and its context.
 pub trait Thread<P: Platform>: Sealed + Debug + Sized {
     /// The lowest id that was free when the thread joined.
     fn id(&self) -> usize;

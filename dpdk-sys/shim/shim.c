@@ -68,6 +68,51 @@ void shim_pktmbuf_free(struct rte_mbuf *mbuf)
 	rte_pktmbuf_free(mbuf);
 }
 
+uint16_t shim_pktmbuf_user_area(const struct rte_mbuf *mbuf)
+{
+	return memcmp(mbuf->pool->name, "odp_pool", 8) == 0 ? rte_pktmbuf_priv_size(mbuf->pool) : 0;
+}
+
+uint16_t shim_pktmbuf_holders(struct rte_mbuf *mbuf)
+{
+	if (RTE_MBUF_HAS_EXTBUF(mbuf))
+		return RTE_MAX(rte_mbuf_ext_refcnt_read(mbuf->shinfo), 2);
+	if (RTE_MBUF_CLONED(mbuf))
+		mbuf = rte_mbuf_from_indirect(mbuf);
+	return __atomic_load_n(&mbuf->refcnt, __ATOMIC_ACQUIRE);
+}
+
+struct rte_mbuf *shim_pktmbuf_alias(struct rte_mbuf *mbuf)
+{
+	struct rte_mbuf *alias = rte_pktmbuf_alloc(mbuf->pool);
+
+	if (alias && RTE_MBUF_HAS_EXTBUF(alias)) {
+		/* A pool with pinned buffers has no mbuf to attach. */
+		rte_pktmbuf_free(alias);
+		return NULL;
+	}
+	if (alias)
+		rte_pktmbuf_attach(alias, mbuf);
+	return alias;
+}
+
+void shim_pktmbuf_set_lengths(struct rte_mbuf *mbuf, uint16_t l2_len, uint16_t l3_len)
+{
+	mbuf->tx_offload = rte_mbuf_tx_offload(l2_len, l3_len, 0, 0, 0, 0, 0);
+}
+
+uint32_t shim_eth_link(uint16_t port, bool state[3])
+{
+	struct rte_eth_link link = { 0 };
+
+	if (rte_eth_link_get_nowait(port, &link) != 0)
+		return 0;
+	state[0] = link.link_status;
+	state[1] = link.link_duplex;
+	state[2] = link.link_autoneg;
+	return link.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : link.link_speed;
+}
+
 uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
 {
 	return rte_eth_rx_burst(port, queue, mbufs, count);

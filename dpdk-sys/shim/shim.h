@@ -1,6 +1,9 @@
 /* What bindgen cannot reach in DPDK's headers: inline functions, macros and field offsets. */
 #pragma once
 
+/* For rte_event_maintain, in DPDK 22.11. */
+#define ALLOW_EXPERIMENTAL_API
+
 #include <stddef.h>
 #include <stdio.h>
 
@@ -14,6 +17,7 @@
 #include <rte_log.h>
 #include <rte_malloc.h>
 #include <rte_mbuf.h>
+#include <rte_mbuf_dyn.h>
 #include <rte_mbuf_pool_ops.h>
 #include <rte_mempool.h>
 #include <rte_memzone.h>
@@ -37,6 +41,11 @@ SHIM_FIELD(MBUF_NB_SEGS, rte_mbuf, nb_segs, 2);
 SHIM_FIELD(MBUF_OL_FLAGS, rte_mbuf, ol_flags, 8);
 SHIM_FIELD(MBUF_PKT_LEN, rte_mbuf, pkt_len, 4);
 SHIM_FIELD(MBUF_DATA_LEN, rte_mbuf, data_len, 2);
+SHIM_FIELD(MBUF_BUF_LEN, rte_mbuf, buf_len, 2);
+SHIM_FIELD(MBUF_PORT, rte_mbuf, port, 2);
+SHIM_FIELD(MBUF_HASH, rte_mbuf, hash.rss, 4);
+SHIM_FIELD(MBUF_HASH_HIGH, rte_mbuf, hash.fdir.hi, 4);
+SHIM_FIELD(MBUF_POOL, rte_mbuf, pool, sizeof(void *));
 SHIM_FIELD(MBUF_NEXT, rte_mbuf, next, sizeof(void *));
 
 SHIM_FIELD(RING_CAPACITY, rte_ring, capacity, 4);
@@ -50,6 +59,29 @@ static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
 static const unsigned SHIM_MEMPOOL_ONE_THREAD = RTE_MEMPOOL_F_SP_PUT | RTE_MEMPOOL_F_SC_GET;
 static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
 static const uint64_t SHIM_TX_MULTI_SEGS = RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+static const uint64_t SHIM_MBUF_HAS_HASH = RTE_MBUF_F_RX_RSS_HASH;
+static const uint64_t SHIM_MBUF_IP_GOOD = RTE_MBUF_F_RX_IP_CKSUM_GOOD;
+static const uint64_t SHIM_MBUF_IP_BAD = RTE_MBUF_F_RX_IP_CKSUM_BAD;
+static const uint64_t SHIM_MBUF_L4_GOOD = RTE_MBUF_F_RX_L4_CKSUM_GOOD;
+static const uint64_t SHIM_MBUF_L4_BAD = RTE_MBUF_F_RX_L4_CKSUM_BAD;
+static const uint64_t SHIM_MBUF_TX_IPV4 = RTE_MBUF_F_TX_IPV4;
+static const uint64_t SHIM_MBUF_TX_IPV6 = RTE_MBUF_F_TX_IPV6;
+static const uint64_t SHIM_MBUF_TX_IP = RTE_MBUF_F_TX_IP_CKSUM;
+static const uint64_t SHIM_MBUF_TX_UDP = RTE_MBUF_F_TX_UDP_CKSUM;
+static const uint64_t SHIM_MBUF_TX_TCP = RTE_MBUF_F_TX_TCP_CKSUM;
+static const uint64_t SHIM_MBUF_TX_SCTP = RTE_MBUF_F_TX_SCTP_CKSUM;
+static const uint64_t SHIM_MBUF_TX_ANY = RTE_MBUF_F_TX_OFFLOAD_MASK;
+static const uint64_t SHIM_RSS_ADDRESSES = RTE_ETH_RSS_IP;
+static const uint64_t SHIM_RX_SCATTER = RTE_ETH_RX_OFFLOAD_SCATTER;
+static const uint64_t SHIM_RX_HASH = RTE_ETH_RX_OFFLOAD_RSS_HASH;
+static const uint64_t SHIM_RX_IPV4 = RTE_ETH_RX_OFFLOAD_IPV4_CKSUM;
+static const uint64_t SHIM_RX_UDP = RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
+static const uint64_t SHIM_RX_TCP = RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
+static const uint64_t SHIM_RX_SCTP = RTE_ETH_RX_OFFLOAD_SCTP_CKSUM;
+static const uint64_t SHIM_TX_IPV4 = RTE_ETH_TX_OFFLOAD_IPV4_CKSUM;
+static const uint64_t SHIM_TX_UDP = RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
+static const uint64_t SHIM_TX_TCP = RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
+static const uint64_t SHIM_TX_SCTP = RTE_ETH_TX_OFFLOAD_SCTP_CKSUM;
 
 int shim_errno(void);
 unsigned shim_lcore_id(void);
@@ -70,9 +102,18 @@ unsigned shim_mempool_stored(const struct rte_mempool *pool);
 int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count);
 uint16_t shim_pktmbuf_room(struct rte_mempool *pool);
 void shim_pktmbuf_free(struct rte_mbuf *mbuf);
+/* The bytes of the mbuf's private area if its pool is one of ours, and else 0. */
+uint16_t shim_pktmbuf_user_area(const struct rte_mbuf *mbuf);
+/* How many mbufs hold the bytes of this one; at least 2 for an external buffer. */
+uint16_t shim_pktmbuf_holders(struct rte_mbuf *mbuf);
+/* A segment from the same pool with the same bytes, or NULL. */
+struct rte_mbuf *shim_pktmbuf_alias(struct rte_mbuf *mbuf);
+void shim_pktmbuf_set_lengths(struct rte_mbuf *mbuf, uint16_t l2_len, uint16_t l3_len);
 
 uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
 uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
+/* Returns the speed, or 0, and sets whether it is up, full duplex and negotiated. */
+uint32_t shim_eth_link(uint16_t port, bool state[3]);
 /* The arguments that the device was created with, or NULL. */
 const char *shim_device_args(const struct rte_device *device);
 

@@ -5,12 +5,15 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::time::Duration;
 
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
-use clap::{ArgAction, Parser, ValueEnum};
+use clap::{Parser, ValueEnum};
 use odp::Result;
 use odp::api::{MacAddr, PoolParams, SyncKind};
 
 use crate::common::{invalid, seconds};
 use crate::forward::MAX_BURST;
+
+/// A flag that takes 0 or 1. Under its own name, clap would make it one that takes nothing.
+type Switch = bool;
 
 /// Forwards frames between ports: 0 and 1 to each other, 2 and 3 to each other, and so on. An odd
 /// number of ports form a ring.
@@ -95,14 +98,36 @@ pub struct Args {
     pub accuracy: Duration,
 
     /// Rewrite the destination address
-    #[arg(short, long = "dst_change", value_name = "0|1", default_value = "1")]
-    #[arg(action = ArgAction::Set, value_parser = BoolishValueParser::new(), hide_possible_values = true)]
-    dst_change: bool,
+    #[arg(short = 'd', long = "dst_change", value_name = "0|1", default_value = "1", value_parser = BoolishValueParser::new())]
+    dst_change: Switch,
 
     /// Rewrite the source address to the sending port's
-    #[arg(short, long = "src_change", value_name = "0|1", default_value = "1")]
-    #[arg(action = ArgAction::Set, value_parser = BoolishValueParser::new(), hide_possible_values = true)]
-    pub src_change: bool,
+    #[arg(short = 's', long = "src_change", value_name = "0|1", default_value = "1", value_parser = BoolishValueParser::new())]
+    pub src_change: Switch,
+
+    /// Parse each packet, and drop it if it has an error; with -k, a bad checksum too
+    #[arg(short = 'e', long = "error_check", value_name = "0|1", default_value = "0", value_parser = BoolishValueParser::new())]
+    pub error_check: Switch,
+
+    /// Insert IPv4, UDP, TCP and SCTP checksums on output
+    #[arg(short = 'k', long = "chksum", value_name = "0|1", default_value = "0", value_parser = BoolishValueParser::new())]
+    pub checksums: Switch,
+
+    /// Send a copy of each packet in its place
+    #[arg(short = 'p', long = "packet_copy", value_name = "0|1", default_value = "0", value_parser = BoolishValueParser::new())]
+    pub copy: Switch,
+
+    /// The ports' MTU; 0 for their default
+    #[arg(short = 'M', long, value_name = "BYTES", default_value_t = 0)]
+    pub mtu: usize,
+
+    /// The length of the pool's packets, in as many segments as that takes; 0 for one segment
+    #[arg(short = 'l', long = "packet_len", value_name = "BYTES", default_value_t = 0)]
+    packet_len: usize,
+
+    /// The pool's segment size; 0 for 2048, or for -l if that is more
+    #[arg(short = 'L', long = "seg_len", value_name = "BYTES", default_value_t = 0)]
+    seg_len: usize,
 
     /// The destination address for what each port sends [default: 02:00:00:00:00:<position in -i>]
     #[arg(short = 'r', long = "dst_addr", value_name = "ADDRESSES", value_delimiter = ',')]
@@ -182,8 +207,15 @@ impl Args {
         if self.burst_rx == 0 { MAX_BURST } else { self.burst_rx }
     }
 
-    pub fn packets(&self) -> usize {
+    fn packets(&self) -> usize {
         if self.num_pkt == 0 { 16 * 1024 } else { self.num_pkt }
+    }
+
+    pub fn packet_pool(&self) -> PoolParams {
+        let size =
+            if self.seg_len == 0 { self.packet_len.clamp(2048, 16 * 1024) } else { self.seg_len };
+        let segments = self.packet_len.div_ceil(size).max(1);
+        PoolParams::new(self.packets().saturating_mul(segments)).size(size).name("packets")
     }
 
     /// The vectors' pool: how many, and of what size.

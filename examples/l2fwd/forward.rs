@@ -106,6 +106,10 @@ pub struct Route<'a, P: Platform> {
     pub queue: Option<P::Queue>,
     pub dst: Option<MacAddr>,
     pub src: Option<MacAddr>,
+    /// Whether to drop packets that have an error.
+    pub check: bool,
+    /// Where copies come from, if they are sent in the packets' place.
+    pub copy_from: Option<&'a P::PacketPool>,
     /// Whether the input can wait for a full output, as a file can and a wire cannot.
     pub patient: bool,
     pub counters: &'a Counters,
@@ -115,7 +119,11 @@ impl<P: Platform> Route<'_, P> {
     /// Rewrites the addresses, sends the packets, and drops what the output does not take.
     #[inline(always)]
     fn carry(&mut self, packets: &mut Batch<P::Packet>, outputs: &mut [P::Output<'_>]) {
-        let (received, dst, src) = (packets.len(), self.dst, self.src);
+        let received = packets.len();
+        if self.check || self.copy_from.is_some() {
+            self.sift(packets);
+        }
+        let (offered, dst, src) = (packets.len(), self.dst, self.src);
         // A runt has no whole header, and goes on as it is.
         let frames = packets.iter_mut().filter_map(Packet::data_mut);
         for header in frames.filter_map(<[u8]>::first_chunk_mut::<14>) {
@@ -126,10 +134,10 @@ impl<P: Platform> Route<'_, P> {
                 header[6..12].copy_from_slice(&src);
             }
         }
-        if self.send(packets, outputs) < received && self.patient {
+        if self.send(packets, outputs) < offered && self.patient {
             self.insist(packets, outputs);
         }
-        self.counters.add(received, packets.len());
+        self.counters.add(received, received - offered + packets.len());
         packets.clear();
     }
 
@@ -138,6 +146,17 @@ impl<P: Platform> Route<'_, P> {
         let Some(queue) = self.queue else { return outputs[self.to].transmit(packets) };
         let offered = packets.len();
         queue.enqueue_burst(packets).map_or_else(|_| offered - packets.len(), |()| offered)
+    }
+
+    /// Drops what has an error or cannot be copied.
+    #[inline(never)]
+    fn sift(&self, packets: &mut Batch<P::Packet>) {
+        packets.retain(|packet| {
+            !(self.check && packet.headers().has_error())
+                && self
+                    .copy_from
+                    .is_none_or(|pool| packet.copy(pool).map(|copy| *packet = copy).is_ok())
+        });
     }
 
     #[cold]
@@ -167,7 +186,7 @@ impl Counters {
         self.refused.store(self.refused.load(Relaxed) + refused as u64, Relaxed);
     }
 
-    /// The packets that the output took, and those that it refused.
+    /// The packets that the output took, and those that it refused or was never offered.
     pub fn read(&self) -> (u64, u64) {
         (self.sent.load(Relaxed), self.refused.load(Relaxed))
     }

@@ -11,8 +11,8 @@ mod report;
 mod wiring;
 
 use std::process::ExitCode;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use clap::Parser;
 use odp::Result;
@@ -21,6 +21,9 @@ use odp::prelude::*;
 use crate::args::Args;
 use crate::report::Report;
 use crate::wiring::Wiring;
+
+/// How long the links may take to come up.
+const LINK_WAIT: Duration = Duration::from_secs(10);
 
 fn main() -> ExitCode {
     let args = Args::parse();
@@ -32,11 +35,12 @@ fn run(args: &Args) -> Result<()> {
     let wanted = args.ports()?;
     let odp = Instance::init(&InitParams::new())?;
     let cpus = odp.worker_cpus(args.count)?;
-    let pool = odp.create_packet_pool(&PoolParams::new(args.packets()).name("packets"))?;
+    let pool = odp.create_packet_pool(&args.packet_pool())?;
 
     let mut wiring = Wiring::new(&odp, args, &wanted, &pool, cpus.len())?;
     // No port starts until all are known to be good, since starting empties an output capture.
     wiring.ports.iter_mut().try_for_each(Pktio::start)?;
+    await_links(&wiring.ports, &stop);
     common::print(format_args!("forwarding between {} ports on CPUs {cpus}", wanted.len()));
 
     let (report, start) = (Report::new(cpus.len(), &wanted), Instant::now());
@@ -59,4 +63,17 @@ fn run(args: &Args) -> Result<()> {
     let stopped: Vec<_> = wiring.ports.iter_mut().map(Pktio::stop).collect();
     report.finish(&wiring.ports, elapsed, odp.schedule_capability().kind, args.json);
     stopped.into_iter().collect()
+}
+
+/// A link that stays down gets a warning, and is used when it comes up.
+fn await_links(ports: &[Pktio], stop: &AtomicBool) {
+    let start = Instant::now();
+    for port in ports {
+        while !port.link().up && start.elapsed() < LINK_WAIT && !stop.load(Relaxed) {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        if !port.link().up {
+            log::warn!("the link of port '{}' is down", port.info().name);
+        }
+    }
 }

@@ -13,6 +13,7 @@ pub struct Wiring<'a> {
     odp: &'a Instance,
     args: &'a Args,
     wanted: &'a [PortArgs],
+    pool: &'a PacketPool,
     pub ports: Vec<Pktio>,
     lanes: Vec<Lane>,
     vectors: Option<VectorPool>,
@@ -40,7 +41,7 @@ impl<'a> Wiring<'a> {
         odp: &'a Instance,
         args: &'a Args,
         wanted: &'a [PortArgs],
-        pool: &PacketPool,
+        pool: &'a PacketPool,
         workers: usize,
     ) -> Result<Self> {
         let ports = wanted.iter().map(|port| odp.open(&port.name, pool)).collect::<Result<_>>()?;
@@ -53,7 +54,8 @@ impl<'a> Wiring<'a> {
         }
         let vectors =
             args.vectors.then(|| odp.create_vector_pool(&args.vector_pool())).transpose()?;
-        let mut wiring = Self { odp, args, wanted, ports, lanes: Vec::new(), vectors, members };
+        let mut wiring =
+            Self { odp, args, wanted, pool, ports, lanes: Vec::new(), vectors, members };
         for port in 0..wanted.len() {
             wiring.configure(port, groups[port % groups.len()], workers)?;
         }
@@ -78,7 +80,12 @@ impl<'a> Wiring<'a> {
             queue.aggregators.push(aggregator.timeout(args.vector_timeout()));
         }
         config = config.output_queues(args.out_mode == OutMode::Queue);
-        self.ports[port].configure(&config.clone().promiscuous(args.promiscuous))?;
+        (config.promiscuous, config.mtu) =
+            (args.promiscuous.then_some(true), (args.mtu != 0).then_some(args.mtu));
+        config.insert_checksums = args.checksums.then_some(Checksums::all());
+        config.check_checksums =
+            config.insert_checksums.filter(|_| args.error_check).unwrap_or_default();
+        self.ports[port].configure(&config)?;
 
         for index in 0..config.inputs {
             if let Some(queue) = self.ports[port].input_queues().get(index) {
@@ -97,7 +104,7 @@ impl<'a> Wiring<'a> {
             && !self.ports.iter().flat_map(Pktio::input_queues).any(is_collecting)
     }
 
-    fn route<'r>(&self, lane: &Lane, worker: usize, report: &'r Report) -> Route<'r, Dpdk> {
+    fn route<'r>(&'r self, lane: &Lane, worker: usize, report: &'r Report) -> Route<'r, Dpdk> {
         let to = self.wanted[lane.port].to;
         Route {
             to,
@@ -105,6 +112,8 @@ impl<'a> Wiring<'a> {
             queue: self.ports[to].output_queues().iter().cycle().nth(lane.index).copied(),
             dst: self.wanted[to].dst,
             src: self.args.src_change.then(|| self.ports[to].info().mac),
+            check: self.args.error_check,
+            copy_from: self.args.copy.then_some(self.pool),
             patient: self.ports[lane.port].info().finite,
             counters: report.counters(worker, lane.port),
         }

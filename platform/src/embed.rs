@@ -56,7 +56,8 @@ impl Packet {
     /// Takes over an `rte_mbuf`, from any pool.
     ///
     /// # Safety
-    /// It is the head of a valid packet, which the caller gives up, and its pool outlives it.
+    /// It is the head of a valid packet, which the caller gives up, and its pool outlives it. Others may
+    /// share its bytes through indirect mbufs, but nobody else holds these mbufs themselves.
     #[inline]
     pub unsafe fn from_raw(mbuf: *mut c_void) -> Self {
         // SAFETY: the caller's promise; a packet is that pointer.

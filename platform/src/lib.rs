@@ -3,6 +3,8 @@
 //! The modules are storeys, listed here from the top. Each imports only from those below it.
 
 #[macro_use]
+mod errors;
+#[macro_use]
 mod report;
 
 mod embed;
@@ -27,8 +29,9 @@ mod rte;
 pub use event::{
     Buffer, BufferPool, Event, Packet, PacketPool, Timeout, TimeoutPool, Vector, VectorPool,
 };
-pub use instance::{Instance, Thread};
+pub use instance::{Instance, SystemInfo, Thread};
 pub use memory::Shm;
+pub use pktio::nics::{Nic, Obstacle};
 pub use pktio::{Input, Output, Pktio};
 pub use queue::{Consumer, Producer, Queue};
 pub use scheduler::{Context, OrderLock};

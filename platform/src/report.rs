@@ -1,27 +1,10 @@
-//! How every storey reports: errors to the caller, and the rest to the log.
+//! The log, and the application's functions for it and for aborting.
 
 use std::cell::Cell;
 use std::io::Write;
 use std::sync::{PoisonError, RwLock};
 
 use odp_api::{AbortFn, InitParams, LogFn, LogLevel};
-
-/// An [`odp_api::Error`] of the given kind, with a formatted message.
-macro_rules! error {
-    ($kind:ident, $($message:tt)*) => {
-        odp_api::Error::new(odp_api::ErrorKind::$kind, format!($($message)*))
-    };
-}
-
-/// Returns an [`error!`] unless the condition holds.
-macro_rules! ensure {
-    ($condition:expr, $($error:tt)*) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err(error!($($error)*));
-        }
-    };
-}
 
 /// Writes one of the platform's own messages to the log, at one of the `log` crate's levels.
 macro_rules! say {

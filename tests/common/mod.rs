@@ -4,6 +4,7 @@
 
 pub mod capture;
 pub mod events;
+pub mod frames;
 pub mod process;
 pub mod program;
 

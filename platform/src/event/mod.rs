@@ -5,7 +5,6 @@
 //! so a burst changes type with no work.
 
 mod buffer;
-mod fragment;
 mod object;
 mod packet;
 pub mod pool;
@@ -17,7 +16,7 @@ use std::mem::transmute;
 use std::ptr;
 
 use odp_api::implementor::Sealed;
-use odp_api::{Batch, EventType, IntoEvent};
+use odp_api::{Batch, EventType, Hint, IntoEvent, Packet as _, PacketFlags, Profile};
 
 pub use buffer::{Buffer, BufferPool};
 pub use packet::{MAX_PACKET_LEN, Packet, PacketPool};
@@ -99,6 +98,19 @@ impl Event {
         match words.iter().fold(0, |tags, word| tags | tag(word)) {
             PACKET => words.len(),
             _ => words.iter().take_while(|word| tag(word) == PACKET).count(),
+        }
+    }
+
+    /// The hint that an aggregator's profile draws from the event.
+    pub(crate) fn hint(&self, profile: Profile) -> Hint {
+        let version =
+            if profile == Profile::Ipv4Fragments { PacketFlags::IPV4 } else { PacketFlags::IPV6 };
+        let flags =
+            self.downcast::<Packet>().map(|packet| packet.headers().flags).unwrap_or_default();
+        let is = |fragment| flags.contains(version | fragment);
+        Hint {
+            start_of_vector: is(PacketFlags::FIRST_FRAGMENT),
+            end_of_vector: is(PacketFlags::LAST_FRAGMENT),
         }
     }
 

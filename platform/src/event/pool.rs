@@ -124,11 +124,14 @@ impl Handle {
 
     /// A handle of a host's pool, or of one of ours.
     pub fn wrap(shape: Shape, mempool: Mempool) -> Result<Self> {
+        Self::of_mempool(mempool).map_or_else(|| Self::add(shape, true, |_, _, _| Ok(mempool)), Ok)
+    }
+
+    pub fn of_mempool(mempool: Mempool) -> Option<Self> {
         let known = |(slot, entry): (usize, &mut Option<Entry>)| {
             Some(entry.as_mut().filter(|entry| entry.mempool == mempool)?.share(slot))
         };
-        let known = POOLS.lock().iter_mut().enumerate().find_map(known);
-        known.map_or_else(|| Self::add(shape, true, |_, _, _| Ok(mempool)), Ok)
+        POOLS.lock().iter_mut().enumerate().find_map(known)
     }
 
     fn add(
@@ -333,7 +336,16 @@ pub fn alive() -> Vec<String> {
         0 => format!("events of pool {}", entry.shape.name),
         _ => format!("pool {}", entry.shape.name),
     };
-    POOLS.lock().iter().flatten().filter(|entry| entry.current).map(describe).collect()
+    // SAFETY: a pool in the table is alive. What only lies in a host's lcores' caches is not out.
+    let is_whole =
+        |entry: &Entry| unsafe { entry.mempool.available() } == entry.shape.count as usize;
+    POOLS
+        .lock()
+        .iter()
+        .flatten()
+        .filter(|entry| entry.current && (entry.handles != 0 || !is_whole(entry)))
+        .map(describe)
+        .collect()
 }
 
 /// Gives each pool's name, free events and count, unless that would mean waiting.
@@ -392,4 +404,4 @@ macro_rules! pool_type {
         }
     };
 }
-pub(super) use pool_type;
+pub(crate) use pool_type;

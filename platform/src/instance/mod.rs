@@ -7,6 +7,7 @@ mod host;
 mod options;
 mod runtime;
 mod start;
+mod system;
 mod thread;
 mod workers;
 
@@ -20,6 +21,7 @@ use odp_api::{
     CpuMask, Error, InitParams, InstanceId, PoolCapability, PoolParams, Refused, Result,
     ThreadKind, ThreadMask,
 };
+pub use system::SystemInfo;
 pub use thread::Thread;
 
 use self::start::Running;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use odp_api::{InitParams, MemoryModel, Result};
+use odp_api::{CpuMask, InitParams, MemoryModel, Result};
 
 use super::host::Host;
 
@@ -42,8 +42,13 @@ impl Options {
             return Err(error!(Invalid, "'{first}' in {source} is not an EAL option"));
         }
         let options = Self(words);
+        let asks = |word: &String| {
+            word.ends_with("=help")
+                || word == "help"
+                || word.starts_with("-v") && word.trim_start_matches(['-', 'v']).starts_with('h')
+        };
         ensure!(
-            !options.has(&["-h", "--help"]),
+            !options.has(&["-h", "--help"]) && !options.0.iter().any(asks),
             Invalid,
             "--help in {source} would make DPDK end the process; dpdk-testpmd --help lists the options"
         );
@@ -73,6 +78,16 @@ impl Options {
     /// Whether the options choose the CPUs.
     pub fn names_cpus(&self) -> bool {
         self.has(&["-l", "-c", "--lcores", "--main-lcore", "-s", "-S"])
+    }
+
+    /// The CPUs of `-l`, which the EAL takes on trust.
+    pub fn listed_cpus(&self) -> Option<CpuMask> {
+        let at = self.0.iter().rposition(|word| word.starts_with("-l"))?;
+        Some(&self.0[at][2..])
+            .filter(|list| !list.is_empty())
+            .or(self.0.get(at + 1).map(String::as_str))?
+            .parse()
+            .ok()
     }
 
     /// Whether the options give the EAL's files a name.
@@ -199,7 +214,9 @@ mod tests {
 
     #[test]
     fn options_that_dpdk_would_misread_are_refused() {
-        for text in ["app -m 64", "--vdev 'x", "-h", "--he", "-m 64 -- -i"] {
+        for text in
+            ["app -m 64", "--vdev 'x", "-h", "--he", "-vh", "--log-level=help", "-m 64 -- -i"]
+        {
             assert!(Options::parse(text, "test").is_err(), "{text}");
         }
     }

@@ -36,6 +36,17 @@ impl Runtime {
         }
         let (options, forks) =
             (Options::choose(params)?, params.memory_model == MemoryModel::Process);
+        let unreachable = |cpu: &usize| {
+            std::thread::scope(|scope| {
+                scope.spawn(|| host::pin(*cpu).is_err()).join().unwrap_or(true)
+            })
+        };
+        if let Some(cpu) = options.listed_cpus().and_then(|cpus| cpus.iter().find(unreachable)) {
+            return Err(error!(
+                Invalid,
+                "the EAL option -l names CPU {cpu}, on which this process may not run"
+            ));
+        }
         let words = options.complete(&Host::survey(host::allowed_cpus()?), params);
         let started = eal::start(&words, !options.is_empty());
         if forks && !options.names_files() {

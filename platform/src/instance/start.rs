@@ -11,7 +11,7 @@ use super::runtime::Runtime;
 use super::{host, thread};
 use crate::event::pool;
 use crate::memory::{self, family, mapping, shm};
-use crate::rte::{eal, memzone};
+use crate::rte::{eal, memzone, meta};
 use crate::{queue, report, scheduler, timer};
 
 static PROCESS: Mutex<Process> =
@@ -124,13 +124,14 @@ impl Process {
 
         family::prepare(forks)?;
         shm::prepare()?;
+        meta::prepare()?;
         pool::prepare()?;
         queue::prepare(scheduler::choose_device(scheduler, cpus.len())?)?;
         timer::prepare()?;
         scheduler::prepare()?;
         thread::prepare()?;
         let growth = if eal::has_hugepages() && !forks { host::free_huge_bytes() } else { 0 };
-        check_shm(params.shm_bytes, memzone::free_bytes() + growth, "DPDK can have")?;
+        check_shm(params.shm_bytes, memzone::heap_bytes().1 + growth, "DPDK can have")?;
         self.instances += 1;
         // From the top, since DPDK deals its ids from the bottom.
         lcores.reverse();
@@ -153,9 +154,8 @@ impl Drop for Running {
             return;
         }
         // Each thread of this process holds a share, so any that is left is another's.
-        let abandoned = !thread::alive().is_empty();
+        let abandoned = !thread::alive().is_empty() || !queue::directory::clear();
         if !abandoned {
-            queue::directory::clear();
             pool::tidy();
         }
         report::install(None);

@@ -1,6 +1,6 @@
 //! ODP threads: their ids, and what a thread takes and gives back with its membership.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, Once};
@@ -23,15 +23,17 @@ use crate::{Dpdk, Event};
 static THREADS: Table<SpinLock<[Option<ThreadKind>; ThreadMask::CAPACITY]>> = Table::new();
 
 thread_local! {
-    /// Kept here and not in [`Thread`], so that it ends with the thread even if that is forgotten.
-    static MEMBERSHIP: RefCell<Option<Membership>> = const { RefCell::new(None) };
+    static ENTERED: Cell<bool> = const { Cell::new(false) };
 }
 
+/// Only dropping the [`Thread`] ends it, not the thread's own end: what a leaked one has lent may
+/// still be in use.
 struct Membership {
     /// `None` once it has been given back.
     id: Option<usize>,
+    process: u32,
     lcore: Option<Lcore>,
-    _guest: Option<Guest>,
+    guest: Option<Guest>,
     _instance: Arc<Running>,
 }
 
@@ -39,11 +41,17 @@ impl Membership {
     /// Returns whether no ODP thread is left.
     fn end(&mut self) -> bool {
         let Some(id) = self.id.take() else { return false };
+        if self.process != std::process::id() {
+            // It is a copy of the parent's.
+            std::mem::forget((self.lcore.take(), self.guest.take()));
+            return false;
+        }
         // SAFETY: this is the thread with that id, and its `Thread` is gone or going.
         unsafe { scheduler::leave(id) };
         pool::flush_caches();
         // Before the id, so that a free id always has a free lcore.
         self.lcore = None;
+        ENTERED.set(false);
         let mut threads = THREADS.lock();
         threads[id] = None;
         threads.iter().all(Option::is_none)
@@ -58,8 +66,7 @@ impl Drop for Membership {
 
 /// Runs in each new process. Its thread is a copy of one whose id, caches and context stay the parent's.
 extern "C" fn disown_membership() {
-    if let Ok(Some(membership)) = MEMBERSHIP.try_with(RefCell::take) {
-        std::mem::forget(membership);
+    if ENTERED.take() {
         context::disown();
         Lcore::disown();
     }
@@ -70,17 +77,21 @@ pub struct Thread {
     id: usize,
     kind: ThreadKind,
     worker: Worker,
+    membership: Membership,
     this_thread: PhantomData<*const ()>,
 }
 
 impl Thread {
     pub(super) fn enter(instance: &Arc<Running>, kind: ThreadKind) -> Result<Self> {
-        let outside = MEMBERSHIP.try_with(|membership| membership.borrow().is_none());
-        ensure!(outside.is_ok(), Busy, "this thread is ending, and cannot enter ODP");
-        ensure!(outside == Ok(true), Busy, "this thread is already an ODP thread");
+        ensure!(!ENTERED.get(), Busy, "this thread is already an ODP thread");
         let (guest, id) = (Guest::admit()?, take_id(instance, kind)?);
-        let mut membership =
-            Membership { id: Some(id), lcore: None, _guest: guest, _instance: instance.clone() };
+        let mut membership = Membership {
+            id: Some(id),
+            process: std::process::id(),
+            lcore: None,
+            guest,
+            _instance: instance.clone(),
+        };
         membership.lcore = Some(match &instance.lcores {
             // SAFETY: this lcore id goes with the thread's id, in every process.
             Some(lcores) => unsafe { Lcore::assume(lcores[id])? },
@@ -88,8 +99,8 @@ impl Thread {
         });
         // SAFETY: the id is this thread's, and a `Thread` cannot leave it.
         let worker = unsafe { Worker::join(id, kind)? };
-        MEMBERSHIP.set(Some(membership));
-        Ok(Self { id, kind, worker, this_thread: PhantomData })
+        ENTERED.set(true);
+        Ok(Self { id, kind, worker, membership, this_thread: PhantomData })
     }
 }
 
@@ -106,12 +117,6 @@ fn take_id(instance: &Running, kind: ThreadKind) -> Result<usize> {
     );
     threads[id] = Some(kind);
     Ok(id)
-}
-
-impl Drop for Thread {
-    fn drop(&mut self) {
-        drop(MEMBERSHIP.try_with(RefCell::take));
-    }
 }
 
 impl Sealed for Thread {}
@@ -132,11 +137,9 @@ impl odp_api::Thread<Dpdk> for Thread {
     }
 
     fn leave(self) -> bool {
-        MEMBERSHIP
-            .try_with(RefCell::take)
-            .ok()
-            .flatten()
-            .is_some_and(|mut membership| membership.end())
+        let Self { worker, mut membership, .. } = self;
+        drop(worker);
+        membership.end()
     }
 }
 

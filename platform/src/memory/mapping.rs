@@ -7,7 +7,7 @@ use std::ffi::CString;
 use std::fs::{self, File};
 use std::io::Error as OsError;
 use std::os::fd::{AsRawFd, FromRawFd};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::ptr::{self, NonNull};
 use std::sync::OnceLock;
@@ -243,6 +243,18 @@ impl Drop for Mapping {
 pub fn page_size() -> usize {
     // SAFETY: it only reads a constant.
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+/// The physical address of a resident byte, if the kernel tells this process.
+pub fn physical(address: usize) -> Option<u64> {
+    let (page, mut entry) = (page_size(), [0; 8]);
+    File::open("/proc/self/pagemap")
+        .ok()?
+        .read_exact_at(&mut entry, (address / page * 8) as u64)
+        .ok()?;
+    let entry = u64::from_ne_bytes(entry);
+    let (present, frame) = (entry >> 63 != 0, entry & ((1 << 55) - 1));
+    (present && frame != 0).then(|| frame * page as u64 + (address % page) as u64)
 }
 
 /// The bytes of memory and swap in the machine.

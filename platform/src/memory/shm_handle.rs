@@ -102,7 +102,7 @@ impl odp_api::Shm for Shm {
                 if huge { (address + 1).next_multiple_of(page).min(end) } else { end } - address,
             );
             next.iova = is_zone.then(|| memzone::iova(address)).flatten();
-            next.physical = huge.then(|| memzone::physical(address)).flatten();
+            next.physical = huge.then(|| mapping::physical(address)).flatten();
             address += next.len;
             let follows = |last: &&mut ShmSegment| {
                 [last.iova, last.physical].map(|start| Some(start? + last.len as u64))

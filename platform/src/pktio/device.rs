@@ -8,21 +8,31 @@ use odp_api::{Error, MacAddr, PktioStats, Result};
 use super::capture::Capture;
 use super::kernel::{self, Interface};
 use super::name::PortName;
+use super::nics::{Nic, Obstacle};
 use crate::PacketPool;
 use crate::memory::family;
 use crate::rte::ethdev::{Details, Port};
 
 /// The ports that are open, and the names that they go by. DPDK leaves it to its callers to keep
 /// threads from adding and removing devices at once, so this lock covers that too.
-static OPEN: Mutex<Vec<(Port, String)>> = Mutex::new(Vec::new());
+static OPEN: Mutex<Vec<Open>> = Mutex::new(Vec::new());
 
-fn open_ports() -> MutexGuard<'static, Vec<(Port, String)>> {
+/// A port, the name that it goes by, and its index.
+type Open = (Port, String, u16);
+
+/// Runs a call that drivers do not expect two threads to make at once.
+pub fn alone<R>(call: impl FnOnce() -> R) -> R {
+    let _alone = open_ports();
+    call()
+}
+
+fn open_ports() -> MutexGuard<'static, Vec<Open>> {
     OPEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The open ports, for an error message.
 pub fn alive() -> Vec<String> {
-    open_ports().iter().map(|(_, name)| format!("port '{name}'")).collect()
+    open_ports().iter().map(|(_, name, _)| format!("port '{name}'")).collect()
 }
 
 /// Where a device comes from. All but the first two are created for the port, and removed with it.
@@ -64,6 +74,7 @@ pub struct Device {
     pub name: String,
     pub origin: Origin,
     pub details: Details,
+    pub index: u16,
     port: Port,
 }
 
@@ -99,11 +110,8 @@ impl Device {
                 (Origin::Found, Some(port), port.name())
             }
             PortName::Pci(address) => {
-                let port =
-                    Port::named(&address).map_or_else(|| Port::plug("pci", &address, ""), Ok);
-                let port = port.map_err(|cause| {
-                    error!(NotFound, "{}. Probing it failed: {cause}", unknown(&name, &open))
-                })?;
+                let port = Port::named(&address)
+                    .map_or_else(|| probe(&address, || unknown(&name, &open)), Ok)?;
                 (Origin::Found, Some(port), address)
             }
             PortName::Other(other) => match Port::named(&other) {
@@ -113,9 +121,10 @@ impl Device {
                 port => (Origin::Found, Some(found(port)?), other),
             },
         };
+        port.map(|port| usable(&port.name())).transpose()?;
         // Several ports may read one capture; the files' claims keep writers apart.
         let by_name = !matches!(origin, Origin::Capture(_));
-        if let Some((_, other)) =
+        if let Some((_, other, _)) =
             open.iter().find(|other| Some(other.0) == port || by_name && other.1 == key)
         {
             return Err(error!(Busy, "port '{name}' is already open, as '{other}'"));
@@ -123,9 +132,12 @@ impl Device {
         let failed = |cause| error!(System, "port '{name}' cannot be opened: {cause}");
         let port = port.map_or_else(|| origin.create(1), Ok).map_err(failed)?;
         let details = port.details().map_err(failed)?;
-        open.push((port, key));
+        // A kernel interface gets a new DPDK port at each start, so its index is from above theirs.
+        let free = (32..64).find(|&index| open.iter().all(|other| other.2 != index));
+        let index = free.filter(|_| matches!(origin, Origin::Kernel(_))).unwrap_or(port.number());
+        open.push((port, key, index));
         drop(open);
-        let device = Self { name, origin, details, port };
+        let device = Self { name, origin, details, index, port };
         device.check_segment(segment).map(|()| device)
     }
 
@@ -189,11 +201,7 @@ impl Device {
     pub fn stats(&self) -> PktioStats {
         let mut stats = match self.capture() {
             Some(capture) => capture.stats(),
-            None => {
-                // Drivers do not expect two threads to read their counters at once.
-                let _alone = open_ports();
-                self.port.stats()
-            }
+            None => alone(|| self.port.stats()),
         };
         if self.details.driver == "net_af_packet" {
             // Its errors are packets that it took and dropped.
@@ -220,8 +228,31 @@ impl Drop for Device {
     }
 }
 
+/// The NIC of this name, if it is one, unless something stands in its way. DPDK may have probed it all
+/// the same: it ignores a failure to map memory for a device, which then just receives nothing.
+fn usable(address: &str) -> Result<Option<Nic>> {
+    let nic = Nic::at(address);
+    match nic.as_ref().and_then(|nic| nic.obstacle.as_ref()) {
+        Some(obstacle) => Err(error!(Unsupported, "NIC {address} is not usable: {obstacle}")),
+        None => Ok(nic),
+    }
+}
+
+/// Probes a PCI device that nothing stands in the way of. One that the kernel drives is never touched.
+fn probe(address: &str, unknown: impl Fn() -> Error) -> Result<Port> {
+    let nic = usable(address)?;
+    Port::plug("pci", address, "").map_err(|cause| match nic {
+        Some(_) => error!(
+            Unsupported,
+            "NIC {address} is not usable: {}. DPDK says: {cause}",
+            Obstacle::no_driver()
+        ),
+        None => error!(NotFound, "{}. Probing it failed: {cause}", unknown()),
+    })
+}
+
 /// The error for a name that fits nothing. It lists what there is.
-fn unknown(name: &str, open: &[(Port, String)]) -> Error {
+fn unknown(name: &str, open: &[Open]) -> Error {
     let describe = |port: Port| {
         let known_as = open.iter().find(|entry| entry.0 == port).map(|entry| entry.1.clone());
         format!("{} ({})", port.number(), known_as.unwrap_or_else(|| port.name()))

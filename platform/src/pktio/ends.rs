@@ -26,14 +26,21 @@ impl Lanes {
     /// # Safety
     /// The port is set up by `plan`, and stays started for as long as an end is in use.
     pub unsafe fn new(port: Port, plan: &Plan) -> Result<Self> {
-        let (what, tx_queues) = ("a port's queues", usize::from(plan.layout.tx_queues));
-        let receiver = |queue| Receiver { port, queue, bursts: plan.bursts, surplus: Burst::new() };
+        let (what, tx_queues) = ("a port's queues", plan.transmitters);
+        let receiver = |queue| Receiver {
+            port,
+            queue,
+            bursts: plan.bursts,
+            surplus: Burst::new(),
+            intake: plan.intake,
+        };
         let transmitter = |queue: usize| Transmitter {
             port,
             queue: queue as u16,
             shared: queue + tx_queues < plan.config.outputs,
             turn: SpinLock::new(()),
-            kernel_mtu: plan.kernel_mtu,
+            egress: plan.egress,
+            filtered: AtomicU64::new(0),
             discards: AtomicU64::new(0),
         };
         Ok(Self {
@@ -74,9 +81,12 @@ impl Lanes {
         Ok(Output { transmitter, _claim: claim })
     }
 
-    /// Packets discarded on their way out.
-    pub fn discards(&self) -> u64 {
-        self.transmitters.iter().map(|lane| lane.discards.load(Ordering::Relaxed)).sum()
+    /// Packets that were discarded on their way out, and those that `loop` sent and did not want.
+    pub fn unsent(&self) -> [u64; 2] {
+        let sum = |counter: fn(&Transmitter) -> &AtomicU64| {
+            self.transmitters.iter().map(|lane| counter(lane).load(Ordering::Relaxed)).sum()
+        };
+        [sum(|lane| &lane.discards), sum(|lane| &lane.filtered)]
     }
 
     /// Packets received that no caller has had yet.

@@ -5,6 +5,7 @@ mod device;
 mod ends;
 mod kernel;
 mod name;
+pub mod nics;
 mod plan;
 mod queues;
 
@@ -14,7 +15,10 @@ use std::fmt;
 pub use device::alive;
 pub use ends::{Input, Output};
 use odp_api::implementor::Sealed;
-use odp_api::{Burst, Pktio as _, PktioCapability, PktioConfig, PktioInfo, PktioStats, Result};
+use odp_api::{
+    Burst, Link, Pktio as _, PktioCapability, PktioConfig, PktioInfo, PktioQueueStats, PktioStats,
+    Result,
+};
 
 use self::capture::Capture;
 use self::device::{Device, Origin};
@@ -24,7 +28,7 @@ use self::plan::Plan;
 use self::queues::PortQueues;
 use crate::memory::{InstanceShare, family};
 use crate::rte::Mbuf;
-use crate::rte::hook::Hooks;
+use crate::rte::hook::{self, Hooks};
 use crate::{Dpdk, PacketPool, Queue};
 
 /// An open port. See [`odp_api::Pktio`].
@@ -44,6 +48,7 @@ pub struct Pktio {
 /// What exists between start and stop.
 struct Run {
     lanes: Lanes,
+    queue_base: [Vec<PktioQueueStats>; 2],
     _hooks: Option<Hooks>,
 }
 
@@ -127,8 +132,8 @@ impl Pktio {
             }
             let port = self.device.port();
             let mut set_up = || {
-                port.configure(plan.layout, self.pool.handle().mempool())?;
-                self.set_promiscuous(plan.config.promiscuous)?;
+                port.configure(plan.layout, plan.features, self.pool.handle().mempool())?;
+                self.set_promiscuous(plan.promiscuous)?;
                 match &self.device.origin {
                     Origin::Capture(capture) => {
                         Hooks::install(port, queues, capture.clone()).map(Some)
@@ -170,13 +175,21 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let mut info = PktioInfo::default();
         info.name = self.device.name.clone();
         info.driver = capture.map_or(self.device.details.driver.as_str(), |_| "pcap").into();
-        info.mac = self.device.mac();
+        (info.index, info.mac) = (self.device.index, self.device.mac());
+        let default = || {
+            (
+                plan::mtus(&self.device, self.pool.handle().size())[1],
+                matches!(self.device.origin, Origin::Loop),
+            )
+        };
+        (info.mtu, info.promiscuous) =
+            self.plan.as_ref().map_or_else(default, |plan| (plan.mtu, plan.promiscuous));
         info.finite = capture.is_some_and(|capture| capture.finite);
         info
     }
 
     fn capability(&self) -> PktioCapability {
-        plan::capability(&self.device)
+        plan::capability(&self.device, self.pool.handle().size())
     }
 
     fn configure(&mut self, config: &PktioConfig) -> Result<()> {
@@ -192,6 +205,17 @@ impl odp_api::Pktio<Dpdk> for Pktio {
     fn start(&mut self) -> Result<()> {
         ensure!(self.run.is_none(), Busy, "port '{}' is already started", self.device.name);
         let plan = self.plan.clone().map_or_else(|| self.replan(&PktioConfig::new()), Ok)?;
+        let (pool, fills) = (self.pool.handle(), plan.layout.rx_descriptors > hook::MAX_BURST);
+        if let lack @ 1.. = plan.packets.saturating_sub(pool.available())
+            && fills
+        {
+            let (name, need) = (&self.device.name, plan.packets);
+            return Err(error!(
+                Exhausted,
+                "port '{name}' needs {need} free packets to start, and pool {} lacks {lack} of them",
+                pool.name()
+            ));
+        }
         family::start_port(&self.device.name)?;
         // SAFETY: the device is stopped, unless it is the host's and set up as the plan says. `stop`
         // drops the run when no end is in use, and before the device changes again.
@@ -201,7 +225,8 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             let lanes = Lanes::new(port, &plan)
                 .inspect_err(|_| _ = self.is_hosts() || port.stop().is_ok())?;
             self.base = self.device.stats();
-            self.run.insert(Run { lanes, _hooks: hooks }).lanes.attach(&self.queues)
+            let queue_base = device::alone(|| port.queue_stats());
+            self.run.insert(Run { lanes, queue_base, _hooks: hooks }).lanes.attach(&self.queues)
         }
     }
 
@@ -271,9 +296,48 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             for (total, (now, base)) in counters(&mut stats).into_iter().zip(changes) {
                 *total += now.saturating_sub(*base);
             }
-            stats.out_discards += run.lanes.discards();
+            let [discarded, filtered] = run.lanes.unsent();
+            (stats.out_discards, stats.out_packets) =
+                (stats.out_discards + discarded, stats.out_packets + filtered);
         }
         stats
+    }
+
+    fn queue_stats(&self) -> [Vec<PktioQueueStats>; 2] {
+        let (Some(run), Some(Plan { layout, .. })) = (&self.run, &self.plan) else {
+            return Default::default();
+        };
+        let (mut all, (now, base)) =
+            (device::alone(|| self.device.port().queue_stats()), (self.device.stats(), &self.base));
+        let totals = |stats: &PktioStats| {
+            [(stats.in_packets, stats.in_bytes), (stats.out_packets, stats.out_bytes)]
+        };
+        for (way, count) in [layout.rx_queues, layout.tx_queues].into_iter().enumerate() {
+            all[way].truncate(count.into());
+            for (queue, first) in all[way].iter_mut().zip(&run.queue_base[way]) {
+                // Many drivers count nothing by queue, but one queue has what the port has.
+                let (now, base) = match count {
+                    1 => (totals(&now)[way], totals(base)[way]),
+                    _ => ((queue.packets, queue.bytes), (first.packets, first.bytes)),
+                };
+                (queue.packets, queue.bytes) =
+                    (now.0.saturating_sub(base.0), now.1.saturating_sub(base.1));
+            }
+        }
+        all
+    }
+
+    fn extended_stats(&self) -> Vec<(String, u64)> {
+        match self.device.capture() {
+            Some(_) => Vec::new(),
+            None => device::alone(|| self.device.port().extended_stats()),
+        }
+    }
+
+    fn link(&self) -> Link {
+        self.run
+            .as_ref()
+            .map_or_else(Link::default, |_| device::alone(|| self.device.port().link()))
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 
 use odp_api::{Reason, Result, ThreadMask};
 
+use super::board::BOARD;
 use super::enqueue::Taken;
 use super::slot::{Head, Order};
 use super::stash::{self, Parcel, Stock};
@@ -155,7 +156,9 @@ pub unsafe fn release(seat: &Seat) {
         let Some(queue) = held.queue.take() else { return };
         if queue.kind() == Kind::Atomic {
             // SAFETY: `begin` held the gate.
-            return unsafe { queue.slot().head.0.release(queue.key()) };
+            unsafe { queue.slot().head.0.release(queue.key()) };
+            // A worker may have gone to sleep for want of this queue.
+            return BOARD.wake();
         }
         if queue.kind() == Kind::Ordered {
             held.end_order();

@@ -309,10 +309,17 @@ pub fn abandon(queues: impl IntoIterator<Item = Queue>) {
 
 /// Destroys every queue, when the instance ends. Threads, ends and ports have gone by then, but
 /// any thread may still be enqueueing through a copy of a handle.
-pub fn clear() {
+/// Returns `false` if one is still in use, which it can only be by a forked process that has gone.
+pub fn clear() -> bool {
+    let is_used =
+        |entry: &Entry| entry.ends != 0 || !entry.queue.head().is_ok_and(|head| head.readers == 0);
+    if lock().entries.iter().flatten().any(is_used) {
+        return false;
+    }
     while lock().entries.iter().any(Option::is_some) {
         sweep(|_| true);
     }
+    true
 }
 
 /// The application's queues, for an error message.

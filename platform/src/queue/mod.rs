@@ -15,6 +15,7 @@ pub mod groups;
 mod handle;
 mod lockfree;
 pub mod nic;
+pub mod offload;
 mod slot;
 mod stash;
 pub mod take;

@@ -7,12 +7,13 @@ use std::time::Duration;
 use odp_api::{Batch, Burst, Reason};
 
 use super::board::{BOARD, Level};
+use super::offload::{Egress, Intake, Verdict};
 use super::slot::{Port as Attachment, Slot, Tail};
 use super::{Queue, directory};
-use crate::Event;
 use crate::parts::{Pass, SpinLock};
 use crate::rte::ethdev::Port;
 use crate::rte::{self, Mbuf, Word};
+use crate::{Event, Packet};
 
 /// How long a stopping port may take none of its backlog before that is discarded.
 const PATIENCE: Duration = Duration::from_millis(20);
@@ -29,6 +30,7 @@ pub struct Receiver {
     pub bursts: (u16, u16),
     /// What the driver gave beyond a caller's small burst.
     pub surplus: Burst<Mbuf, 8>,
+    pub intake: Option<Intake>,
 }
 
 impl Receiver {
@@ -36,6 +38,19 @@ impl Receiver {
     /// The port is started.
     #[inline]
     pub unsafe fn receive(&mut self, into: &mut Batch<Mbuf>) -> usize {
+        // SAFETY: the caller's promise.
+        let count = unsafe { self.ask_driver(into) };
+        if let Some(intake) = &self.intake {
+            let first = into.len() - count;
+            intake.apply(Packet::of_mbufs(&mut into[first..]));
+        }
+        count
+    }
+
+    /// # Safety
+    /// The port is started.
+    #[inline]
+    unsafe fn ask_driver(&mut self, into: &mut Batch<Mbuf>) -> usize {
         let ((least, most), before) = (self.bursts, into.len());
         if self.surplus.is_empty() && into.room() >= least.into() {
             // SAFETY: the caller's promise, and `&mut self` is the only way to this queue.
@@ -58,9 +73,9 @@ pub struct Transmitter {
     /// Whether several outputs lead here, and so must take turns.
     pub shared: bool,
     pub turn: SpinLock<()>,
-    /// The kernel's MTU, if a kernel interface is behind the port.
-    pub kernel_mtu: Option<usize>,
+    pub egress: Option<Egress>,
     pub discards: AtomicU64,
+    pub filtered: AtomicU64,
 }
 
 impl Transmitter {
@@ -74,38 +89,45 @@ impl Transmitter {
         let _turn = self.shared.then(|| self.turn.lock());
         // SAFETY: the caller's promise, or the lock.
         unsafe {
-            match self.kernel_mtu {
+            match &self.egress {
                 None => self.port.transmit(self.queue, packets),
-                Some(mtu) => self.transmit_to_kernel(packets, mtu),
+                Some(egress) => self.transmit_with(egress, packets),
             }
         }
     }
 
-    /// Discards and counts the frames that the kernel would not take. One driver would lose them
-    /// uncounted, and the other refuse them for ever.
-    ///
     /// # Safety
-    /// As for `transmit`, and no other thread uses the queue.
-    unsafe fn transmit_to_kernel(&self, packets: &mut [Word], mtu: usize) -> usize {
-        let fits = |word: &&Word| {
-            // SAFETY: the word is a packet, and so an `Mbuf`.
-            let packet = unsafe { &*ptr::from_ref(*word).cast::<Mbuf>() };
-            let tag = if packet.data().get(12..14) == Some(&[0x81, 0]) { 4 } else { 0 };
-            (14..=14 + tag + mtu).contains(&packet.len())
-        };
+    /// As for `transmit`, and no other thread uses the queues that the verdicts name.
+    #[inline(never)]
+    unsafe fn transmit_with(&self, egress: &Egress, words: &mut [Word]) -> usize {
         let mut done = 0;
-        loop {
-            let end = done + packets[done..].iter().take_while(fits).count();
+        while done < words.len() {
+            // SAFETY: the words are packets, and those from `done` on are still the caller's.
+            let packets =
+                |words: &mut [Word]| unsafe { &mut *(ptr::from_mut(words) as *mut [Packet]) };
+            let mut verdicts = packets(&mut words[done..])
+                .iter_mut()
+                .map(|packet| egress.judge(packet, self.queue));
+            let verdict = verdicts.next().unwrap_or(Verdict::Discard);
+            let Verdict::Send(queue) = verdict else {
+                // SAFETY: the packet counts as taken from here on.
+                drop(unsafe { Event::from_word(words[done]) });
+                if verdict == Verdict::Filter { &self.filtered } else { &self.discards }
+                    .fetch_add(1, Ordering::Relaxed);
+                done += 1;
+                continue;
+            };
+            let end = done + 1 + verdicts.take_while(|&next| next == verdict).count();
+            egress.finish(packets(&mut words[done..end]), true);
             // SAFETY: the caller's promise.
-            done += unsafe { self.port.transmit(self.queue, &mut packets[done..end]) };
-            if done < end || done == packets.len() {
-                return done;
+            done += unsafe { self.port.transmit(queue, &mut words[done..end]) };
+            if done < end {
+                // They may go to another port next, which knows nothing of half-made checksums.
+                egress.finish(packets(&mut words[done..end]), false);
+                break;
             }
-            // SAFETY: the packet counts as taken from here on.
-            drop(unsafe { Event::from_word(packets[done]) });
-            self.discards.fetch_add(1, Ordering::Relaxed);
-            done += 1;
         }
+        done
     }
 }
 

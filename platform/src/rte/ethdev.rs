@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use dpdk_sys as sys;
-use odp_api::{Batch, MacAddr, PktioStats};
+use odp_api::{Batch, Checksums, MacAddr};
 
 use super::chatter::attempt;
 use super::{Mbuf, Mempool, Word};
@@ -29,6 +29,48 @@ pub struct Details {
     pub max_tx_queues: u16,
     /// The queues that it is configured with now.
     pub queues: (u16, u16),
+    /// The least MTU, the one that it has now, and the largest.
+    pub mtus: [usize; 3],
+    pub scatters: bool,
+    pub hashes: bool,
+    /// The most segments in a packet that it sends.
+    pub max_segments: usize,
+    pub checks: Checksums,
+    pub inserts: Checksums,
+}
+
+/// What a frame has besides its MTU: the header, two VLAN tags and the CRC.
+pub const OVERHEAD: usize = 26;
+
+const RX_CHECKSUMS: [u64; 4] =
+    [sys::SHIM_RX_IPV4, sys::SHIM_RX_UDP, sys::SHIM_RX_TCP, sys::SHIM_RX_SCTP];
+const TX_CHECKSUMS: [u64; 4] =
+    [sys::SHIM_TX_IPV4, sys::SHIM_TX_UDP, sys::SHIM_TX_TCP, sys::SHIM_TX_SCTP];
+
+/// DPDK's flags for a choice of checksums, given those for each.
+#[inline]
+pub(super) fn offloads(kinds: Checksums, flags: [u64; 4]) -> u64 {
+    (0..4).filter(|bit| kinds.bits() >> bit & 1 != 0).fold(0, |all, bit| all | flags[bit])
+}
+
+fn checksums(offloads: u64, flags: [u64; 4]) -> Checksums {
+    Checksums::all()
+        .iter()
+        .zip(flags)
+        .filter(|(_, flag)| offloads & flag != 0)
+        .map(|(kind, _)| kind)
+        .collect()
+}
+
+/// What to ask of a driver. All of it is among what the driver reports.
+#[derive(Clone, Copy, Default)]
+pub struct Features {
+    /// 0 for the driver's default.
+    pub mtu: u32,
+    pub scatter: bool,
+    pub hash_ports: bool,
+    pub checks: Checksums,
+    pub inserts: Checksums,
 }
 
 /// The queues to give a port.
@@ -111,13 +153,31 @@ impl Port {
         let (driver, args) = unsafe {
             (super::string(info.driver_name), super::string(sys::shim_device_args(info.device)))
         };
-        let (max_rx_queues, max_tx_queues) = (info.max_rx_queues, info.max_tx_queues);
+        let (max_rx_queues, max_tx_queues, mut mtu) = (info.max_rx_queues, info.max_tx_queues, 0);
+        // SAFETY: `mtu` is valid for writing.
+        unsafe { sys::rte_eth_dev_get_mtu(self.0, &mut mtu) };
         Ok(Details {
             driver,
             args,
             max_rx_queues,
             max_tx_queues,
             queues: (info.nb_rx_queues, info.nb_tx_queues),
+            mtus: [
+                info.min_mtu.into(),
+                mtu.into(),
+                usize::from(info.max_mtu).min((info.max_rx_pktlen as usize).saturating_sub(18)),
+            ],
+            scatters: info.rx_offload_capa & sys::SHIM_RX_SCATTER != 0,
+            hashes: info.flow_type_rss_offloads & sys::SHIM_RSS_FLOWS != 0,
+            max_segments: match info.tx_offload_capa & sys::SHIM_TX_MULTI_SEGS {
+                0 => 1,
+                _ => Some(info.tx_desc_lim.nb_mtu_seg_max)
+                    .filter(|&most| most != 0)
+                    .unwrap_or(u16::MAX)
+                    .into(),
+            },
+            checks: checksums(info.rx_offload_capa, RX_CHECKSUMS),
+            inserts: checksums(info.tx_offload_capa, TX_CHECKSUMS),
         })
     }
 
@@ -126,19 +186,6 @@ impl Port {
         // SAFETY: `mac` is valid for writing.
         unsafe { sys::rte_eth_macaddr_get(self.0, &mut mac) };
         MacAddr(mac.addr_bytes)
-    }
-
-    /// The driver's counters; zeros if it keeps none.
-    pub fn stats(self) -> PktioStats {
-        let mut raw = sys::rte_eth_stats::default();
-        // SAFETY: `raw` is valid for writing. Drivers allow this beside receive and transmit.
-        unsafe { sys::rte_eth_stats_get(self.0, &mut raw) };
-        let mut stats = PktioStats::default();
-        (stats.in_packets, stats.in_bytes) = (raw.ipackets, raw.ibytes);
-        (stats.in_discards, stats.in_errors) = (raw.imissed, raw.ierrors);
-        (stats.out_packets, stats.out_bytes) = (raw.opackets, raw.obytes);
-        stats.out_errors = raw.oerrors;
-        stats
     }
 
     /// The nearest descriptor counts that the driver takes.
@@ -154,15 +201,21 @@ impl Port {
     /// # Safety
     /// The port is stopped and the caller's alone. The pool holds mbufs, and outlives the port's
     /// next run.
-    pub unsafe fn configure(self, layout: Layout, pool: Mempool) -> Result<()> {
+    pub unsafe fn configure(self, layout: Layout, features: Features, pool: Mempool) -> Result<()> {
         let info = self.info()?;
         let mut conf = sys::rte_eth_conf::default();
-        let hashes = info.flow_type_rss_offloads & sys::SHIM_RSS_FLOWS;
+        let hashes = info.flow_type_rss_offloads
+            & if features.hash_ports { sys::SHIM_RSS_FLOWS } else { sys::SHIM_RSS_ADDRESSES };
+        conf.rxmode.mtu = features.mtu;
+        conf.rxmode.offloads = offloads(features.checks, RX_CHECKSUMS)
+            | if features.scatter { sys::SHIM_RX_SCATTER } else { 0 };
         if layout.rx_queues > 1 && hashes != 0 {
             conf.rxmode.mq_mode = sys::RTE_ETH_MQ_RX_RSS;
             conf.rx_adv_conf.rss_conf.rss_hf = hashes;
+            conf.rxmode.offloads |= info.rx_offload_capa & sys::SHIM_RX_HASH;
         }
-        conf.txmode.offloads = info.tx_offload_capa & sys::SHIM_TX_MULTI_SEGS;
+        conf.txmode.offloads = info.tx_offload_capa & sys::SHIM_TX_MULTI_SEGS
+            | offloads(features.inserts, TX_CHECKSUMS);
         let Layout { rx_queues, tx_queues, rx_descriptors: rx, tx_descriptors: tx } = layout;
         // SAFETY: the caller's promise; null selects the driver's default queue settings.
         unsafe {

@@ -14,6 +14,7 @@ pub fn sleep(word: &AtomicU32, value: u32, span: Duration) {
 }
 
 /// Wakes all that sleep on `word`, in any process.
+#[cold]
 pub fn wake(word: &AtomicU32) {
     // SAFETY: the kernel only uses the word's address.
     unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), libc::FUTEX_WAKE, i32::MAX) };

@@ -13,6 +13,7 @@ pub const MAX_CACHE: usize = sys::RTE_MEMPOOL_CACHE_MAX_SIZE as usize;
 /// A pointer to a mempool. Its objects outlive any one owner, so the pool table decides when it is
 /// freed, and each use names what keeps it alive.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
 pub struct Mempool(NonNull<sys::rte_mempool>);
 
 // SAFETY: our mempools are multi-producer and multi-consumer, and each cache has one thread.
@@ -27,12 +28,21 @@ unsafe extern "C" fn free_block(_: *mut sys::rte_mempool_memhdr, block: *mut c_v
 
 impl Mempool {
     /// A pool of mbufs with `segment` bytes behind the headroom. `key` is unique among our pools.
-    pub fn of_mbufs(key: usize, what: &str, count: u32, cache: u32, segment: u16) -> Result<Self> {
+    pub fn of_mbufs(
+        key: usize,
+        what: &str,
+        count: u32,
+        cache: u32,
+        [segment, user_area]: [u16; 2],
+    ) -> Result<Self> {
         let room = segment + HEADROOM;
-        let size = size_of::<sys::rte_mbuf>() as u32 + u32::from(room);
+        let size = size_of::<sys::rte_mbuf>() as u32 + u32::from(user_area) + u32::from(room);
         let pool = Self::create(key, what, count, cache, size, true)?;
-        let mut private =
-            sys::rte_pktmbuf_pool_private { mbuf_data_room_size: room, ..Default::default() };
+        let mut private = sys::rte_pktmbuf_pool_private {
+            mbuf_data_room_size: room,
+            mbuf_priv_size: user_area,
+            ..Default::default()
+        };
         // SAFETY: the pool is new and has the private area and object size that these expect.
         unsafe {
             sys::rte_pktmbuf_pool_init(pool.raw(), (&raw mut private).cast());

@@ -59,20 +59,16 @@ pub fn iova(address: usize) -> Option<u64> {
     Some(unsafe { sys::rte_mem_virt2iova(address as _) }).filter(|&iova| iova != u64::MAX)
 }
 
-/// The physical address of a resident byte, if the kernel tells this process.
-pub fn physical(address: usize) -> Option<u64> {
-    // SAFETY: it only looks the address up.
-    Some(unsafe { sys::rte_mem_virt2phy(address as _) }).filter(|&physical| physical != u64::MAX)
-}
-
-/// The bytes that DPDK's heaps have free, without growing.
-pub fn free_bytes() -> usize {
+/// The bytes in DPDK's heaps, and how many of them are free. On hugepages they can grow.
+pub fn heap_bytes() -> (usize, usize) {
     // SAFETY: the index is below the count, and `stats` is valid for writing.
     let of = |index| unsafe {
         let mut stats = sys::rte_malloc_socket_stats::default();
         sys::rte_malloc_get_socket_stats(sys::rte_socket_id_by_idx(index), &mut stats);
-        stats.heap_freesz_bytes
+        (stats.heap_totalsz_bytes, stats.heap_freesz_bytes)
     };
     // SAFETY: it reads the EAL's configuration.
-    (0..unsafe { sys::rte_socket_count() }).map(of).sum()
+    (0..unsafe { sys::rte_socket_count() })
+        .map(of)
+        .fold((0, 0), |sum, heap| (sum.0 + heap.0, sum.1 + heap.1))
 }

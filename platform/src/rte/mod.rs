@@ -1,17 +1,21 @@
 //! Small owners of DPDK objects, and the only callers of `dpdk_sys`.
 
+mod chain;
 mod chatter;
 pub mod eal;
 pub mod ethdev;
+mod ethstats;
 pub mod eventdev;
 pub mod futex;
 pub mod hook;
 mod mbuf;
 mod mempool;
 pub mod memzone;
+pub mod meta;
 mod ring;
 mod shared;
 
+pub use chain::MAX_SEGMENTS;
 pub use chatter::release_log;
 pub use mbuf::{HEADROOM, Mbuf};
 pub use mempool::{MAX_CACHE, Mempool};

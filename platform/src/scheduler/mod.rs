@@ -109,7 +109,7 @@ impl Worker {
         self.pace.restart(now);
         nic::flush_backlogs();
         timer::poll_at(now);
-        self.picker.tend(now);
+        self.picker.tend(now, self.seat);
     }
 
     /// # Safety

@@ -96,6 +96,7 @@ fn await_vacancy(index: usize) {
 #[derive(Default)]
 struct Patrol {
     due: Time,
+    level: Level,
     cursor: usize,
     /// An owner on a level, and its beat at the last patrol.
     watched: Option<(u8, Level, u32)>,
@@ -342,7 +343,7 @@ impl Picker {
     }
 
     /// Patrols, if it is time to: judges the owner that was watched, and picks the next.
-    pub fn tend(&mut self, now: Time) {
+    pub fn tend(&mut self, now: Time, seat: &Seat) {
         if now < self.patrol.due {
             return;
         }
@@ -358,7 +359,18 @@ impl Picker {
                 self.share_load(peer, level);
             }
         }
-        let level = self.level;
+        // All levels in turn, since a queue may be stranded on one that never gets to be searched.
+        let (groups, last) = (seat.groups.load(Relaxed), self.patrol.level.index());
+        let later = |priority: usize| {
+            let ready = self.board.ready.groups(priority % PRIORITIES) & groups;
+            let ready =
+                if priority == last / GROUPS { ready & !1 << (last % GROUPS) } else { ready };
+            (ready != 0).then(|| Level::new(priority % PRIORITIES, ready.trailing_zeros() as usize))
+        };
+        let Some(level) = (last / GROUPS..=last / GROUPS + PRIORITIES).find_map(later) else {
+            return;
+        };
+        self.patrol.level = level;
         let mut owners = round(self.board, level, self.patrol.cursor)
             .map(|index| (index, self.owner(index).load(Relaxed)));
         if let Some((index, peer)) = owners

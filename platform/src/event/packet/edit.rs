@@ -1,0 +1,253 @@
+//! Changes to a packet's bytes and segments. Each gets all that it needs before it changes anything.
+
+use std::ops::Range;
+
+use odp_api::{Packet as _, Reason, Refused};
+
+use super::{MAX_PACKET_LEN, Packet};
+use crate::rte::{HEADROOM, MAX_SEGMENTS, Mbuf};
+
+pub fn span(part: &Range<usize>) -> Result<usize, Reason> {
+    part.end.checked_sub(part.start).ok_or(Reason::OutOfRange)
+}
+
+/// Puts one chain before another, whose segments have been counted.
+fn prepend(chain: &mut Mbuf, front: Mbuf) -> Result<(), Reason> {
+    let rest = std::mem::replace(chain, front);
+    chain.link(rest).map_err(|rest| (*chain = rest, Reason::TooLong).1)
+}
+
+impl Packet {
+    fn check_part(&self, offset: usize, len: usize) -> Result<(), Reason> {
+        if offset.checked_add(len).is_some_and(|end| end <= self.len()) {
+            Ok(())
+        } else {
+            Err(Reason::OutOfRange)
+        }
+    }
+
+    #[inline]
+    pub(super) fn check_growth(&self, len: usize) -> Result<(), Reason> {
+        if len <= MAX_PACKET_LEN.saturating_sub(self.len()) { Ok(()) } else { Err(Reason::TooLong) }
+    }
+
+    /// The segment that a byte lies in, and its place there.
+    pub(super) fn locate(&self, mut offset: usize) -> Result<(usize, usize), Reason> {
+        let found = self.segments().position(|segment| {
+            offset.checked_sub(segment.len()).map(|rest| offset = rest).is_none()
+        });
+        found.map(|segment| (segment, offset)).ok_or(Reason::OutOfRange)
+    }
+
+    pub(super) fn pieces(
+        &self,
+        mut offset: usize,
+        mut len: usize,
+    ) -> Result<impl Iterator<Item = &[u8]>, Reason> {
+        self.check_part(offset, len)?;
+        Ok(self.segments().map_while(move |segment| {
+            let rest = (len != 0).then(|| segment.get(offset..).unwrap_or_default())?;
+            let piece = &rest[..rest.len().min(len)];
+            (offset, len) = (offset.saturating_sub(segment.len()), len - piece.len());
+            Some(piece)
+        }))
+    }
+
+    /// Overwrites `len` bytes with the pieces, which have that many.
+    pub(super) fn fill<'a>(
+        &mut self,
+        offset: usize,
+        len: usize,
+        mut from: impl Iterator<Item = &'a [u8]>,
+    ) -> Result<(), Reason> {
+        self.check_part(offset, len)?;
+        let mut source: &[u8] = &[];
+        for mut target in self.0.pieces_mut(offset, len).ok_or(Reason::Shared)? {
+            while !target.is_empty() {
+                source =
+                    if source.is_empty() { from.next().ok_or(Reason::OutOfRange)? } else { source };
+                let count = source.len().min(target.len());
+                let now = source.split_off(..count).unwrap_or_default();
+                target.split_off_mut(..count).unwrap_or_default().copy_from_slice(now);
+            }
+        }
+        Ok(())
+    }
+
+    /// Copies `len` bytes from one place to another.
+    pub(super) fn shift(&mut self, from: usize, to: usize, len: usize) -> Result<(), Reason> {
+        const STEP: usize = 1024;
+        self.check_part(from.max(to), len)?;
+        if let Some(data) = self.data_mut().filter(|data| from.max(to) + len <= data.len()) {
+            data.copy_within(from..from + len, to);
+            return Ok(());
+        }
+        self.0.pieces_mut(to, len).map(drop).ok_or(Reason::Shared)?;
+        let (mut buffer, steps) = ([0; STEP], len.div_ceil(STEP));
+        for step in 0..steps {
+            let at = STEP * if to > from { steps - 1 - step } else { step };
+            let buffer = &mut buffer[..STEP.min(len - at)];
+            self.read_at(from + at, buffer)?;
+            self.write_at(to + at, buffer)?;
+        }
+        Ok(())
+    }
+
+    /// New segments from the packet's pool with `len` bytes, at most `most` of them. All are full but
+    /// the last, or with `ahead` the first.
+    fn fresh(&self, len: usize, ahead: bool, most: usize) -> Result<Mbuf, Reason> {
+        let new = || self.0.sibling().ok_or(Reason::PoolEmpty);
+        let mut chain = new()?;
+        let (size, headroom) = (chain.capacity(), usize::from(HEADROOM));
+        let count = (size != 0)
+            .then(|| len.div_ceil(size).max(1))
+            .filter(|&count| count <= most)
+            .ok_or(Reason::TooLong)?;
+        let odd = len - (count - 1) * size;
+        // From the back, so that each link takes constant time.
+        for number in (0..count).rev() {
+            let own = if number == if ahead { 0 } else { count - 1 } { odd } else { size };
+            let mut front = if number == count - 1 { None } else { Some(new()?) };
+            front
+                .as_mut()
+                .unwrap_or(&mut chain)
+                .lay_out(headroom + if ahead { size - own } else { 0 }, own)
+                .ok_or(Reason::Shared)?;
+            front.map_or(Ok(()), |front| prepend(&mut chain, front))?;
+        }
+        Ok(chain)
+    }
+
+    fn spare_segments(&self) -> usize {
+        MAX_SEGMENTS.saturating_sub(self.0.segment_count())
+    }
+
+    /// Makes `chain` the packet, with the packet's metadata, and returns the old chain.
+    fn become_chain(&mut self, mut chain: Mbuf) -> Mbuf {
+        chain.copy_metadata(&self.0);
+        std::mem::replace(&mut self.0, chain)
+    }
+
+    pub(super) fn add_front(&mut self, len: usize) -> Result<(), Reason> {
+        self.check_growth(len)?;
+        if self.0.grow_head(len).is_some() {
+            return Ok(());
+        }
+        // All in new segments, so that a header of up to a segment's size is in one piece.
+        let front = self.fresh(len, true, self.spare_segments())?;
+        let rest = self.become_chain(front);
+        if rest.len() == 0 { Ok(()) } else { self.0.link(rest).map_err(|_| Reason::TooLong) }
+    }
+
+    pub(super) fn add_back(&mut self, len: usize) -> Result<(), Reason> {
+        self.check_growth(len)?;
+        let own = len.min(self.tailroom());
+        let more =
+            (len > own).then(|| self.fresh(len - own, false, self.spare_segments())).transpose()?;
+        self.0.grow_tail(own);
+        more.map_or(Ok(()), |more| self.0.link(more).map_err(|_| Reason::TooLong))
+    }
+
+    pub(super) fn drop_front(&mut self, len: usize) -> Result<(), Reason> {
+        let (segment, within) = if len == 0 { (0, 0) } else { self.locate(len)? };
+        if let Some(rest) = self.0.cut(segment) {
+            self.become_chain(rest);
+        }
+        self.pull_head(within)
+    }
+
+    pub(super) fn drop_back(&mut self, len: usize) -> Result<(), Reason> {
+        if len == 0 {
+            return Ok(());
+        }
+        let kept =
+            self.len().checked_sub(len).filter(|&kept| kept != 0).ok_or(Reason::OutOfRange)?;
+        self.0.cut(self.locate(kept - 1)?.0 + 1);
+        self.pull_tail(self.len() - kept)
+    }
+
+    /// Replaces a part by a gap of `len` bytes; one of the two is empty.
+    pub(super) fn splice(&mut self, part: Range<usize>, len: usize) -> Result<(), Reason> {
+        let (start, gone) = (part.start, span(&part)?);
+        self.check_part(start, gone).and(self.check_growth(len))?;
+        let after = self.len() - part.end;
+        if after == 0 {
+            return self.add_back(len).and_then(|()| self.drop_back(gone));
+        } else if self.0.pieces_mut(0, part.end).is_some() {
+            // What stands before is usually a header, and shorter than the rest.
+            self.add_front(len)?;
+            return self.shift(len, gone, start).and_then(|()| self.drop_front(gone));
+        }
+        let mut copy = Self(self.fresh(start + len + after, false, MAX_SEGMENTS)?);
+        copy.copy_from(0, self, 0..start)
+            .and_then(|()| copy.copy_from(start + len, self, part.end..self.len()))?;
+        self.become_chain(copy.0);
+        Ok(())
+    }
+
+    pub(super) fn gather(&mut self, part: Range<usize>, align: usize) -> Result<(), Reason> {
+        let len = span(&part)?;
+        let first = self.pieces(part.start, len)?.find(|piece| !piece.is_empty());
+        if !align.is_power_of_two() || align > 64 {
+            return Err(Reason::OutOfRange);
+        } else if first.is_none_or(|piece| piece.len() == len && piece.as_ptr().addr() % align == 0)
+        {
+            return Ok(());
+        }
+        // A new segment begins with the part, or with all before it too if that fits.
+        let mut middle = Self(self.0.sibling().ok_or(Reason::PoolEmpty)?);
+        let (size, headroom) = (middle.0.capacity(), usize::from(HEADROOM));
+        let before = if part.end <= size { part.start } else { 0 };
+        let slack = (middle.data().as_ptr().addr() + before) % align;
+        let own = (len <= size)
+            .then(|| size.min(self.len() - part.start + before))
+            .ok_or(Reason::TooLong)?;
+        middle.0.lay_out(headroom - slack, own).ok_or(Reason::TooLong)?;
+        let (start, end) = (part.start - before, part.start - before + own);
+        if end < self.len() {
+            middle
+                .0
+                .link(self.fresh(self.len() - end, false, MAX_SEGMENTS - 1)?)
+                .map_err(|_| Reason::TooLong)?;
+        }
+        if start != 0 {
+            prepend(&mut middle.0, self.fresh(start, false, MAX_SEGMENTS)?)?;
+        }
+        middle.copy_from(0, self, 0..self.len())?;
+        self.become_chain(middle.0);
+        Ok(())
+    }
+
+    pub(super) fn join(&mut self, other: Self) -> Result<(), Refused<Self>> {
+        let (len, more) = (self.len(), other.len());
+        let linkable = self.0.mempool() == other.0.mempool()
+            && len != 0
+            && more != 0
+            && self.check_growth(more).is_ok();
+        if linkable {
+            return self
+                .0
+                .link(other.0)
+                .map_err(|other| Refused { item: Self(other), reason: Reason::TooLong });
+        }
+        let copied = self.add_back(more).and_then(|()| self.copy_from(len, &other, 0..more));
+        copied.map_err(|reason| Refused { item: other, reason })
+    }
+
+    pub(super) fn split(&mut self, offset: usize) -> Result<Self, Reason> {
+        let (segment, within) =
+            self.locate(offset).ok().filter(|_| offset != 0).ok_or(Reason::OutOfRange)?;
+        if within == 0 {
+            return self.0.cut(segment).map(Self).ok_or(Reason::OutOfRange);
+        }
+        // Only the rest of the segment that is cut through is copied.
+        let len = self.segments().nth(segment).map_or(0, <[u8]>::len) - within;
+        let mut tail = Self(self.fresh(len, false, self.spare_segments() + segment + 1)?);
+        tail.copy_from(0, self, offset..offset + len)?;
+        self.0
+            .cut(segment + 1)
+            .map_or(Ok(()), |rest| tail.0.link(rest))
+            .map_err(|_| Reason::TooLong)?;
+        self.pull_tail(len).map(|()| tail)
+    }
+}

@@ -1,0 +1,252 @@
+//! Packets. The trait's methods that take more than a line stand in `edit` and `metadata`.
+
+mod edit;
+mod metadata;
+mod pool;
+
+use std::ops::Range;
+use std::{fmt, ptr};
+
+use odp_api::{Batch, Headers, IntoEvent, Packet as _, PacketPool as _, Reason, Refused, Time};
+pub use pool::PacketPool;
+
+use crate::Dpdk;
+use crate::rte::Mbuf;
+
+/// The longest frame that capture tools write.
+pub const MAX_PACKET_LEN: usize = 256 * 1024;
+
+/// A network frame: a plain `rte_mbuf`. See [`odp_api::Packet`].
+#[repr(transparent)]
+pub struct Packet(pub(crate) Mbuf);
+
+impl Packet {
+    /// The same burst, as drivers take it.
+    #[inline]
+    pub(crate) fn as_mbufs(packets: &mut Batch<Self>) -> &mut Batch<Mbuf> {
+        // SAFETY: `Packet` is transparent over `Mbuf`, and adds no invariant.
+        unsafe { &mut *(ptr::from_mut(packets) as *mut Batch<Mbuf>) }
+    }
+
+    #[inline]
+    pub(crate) fn of_mbufs(mbufs: &mut [Mbuf]) -> &mut [Self] {
+        // SAFETY: as above.
+        unsafe { &mut *(ptr::from_mut(mbufs) as *mut [Self]) }
+    }
+}
+
+impl odp_api::Packet<Dpdk> for Packet {
+    #[inline]
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    fn data(&self) -> &[u8] {
+        self.0.data()
+    }
+
+    #[inline]
+    fn data_mut(&mut self) -> Option<&mut [u8]> {
+        self.0.data_mut()
+    }
+
+    #[inline]
+    fn segments(&self) -> impl Iterator<Item = &[u8]> + Clone {
+        self.0.segments()
+    }
+
+    fn read_at(&self, offset: usize, mut bytes: &mut [u8]) -> Result<(), Reason> {
+        for piece in self.pieces(offset, bytes.len())? {
+            bytes.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
+        }
+        Ok(())
+    }
+
+    fn write_at(&mut self, offset: usize, bytes: &[u8]) -> Result<(), Reason> {
+        self.fill(offset, bytes.len(), [bytes].into_iter())
+    }
+
+    fn copy_from(&mut self, offset: usize, other: &Self, part: Range<usize>) -> Result<(), Reason> {
+        let len = edit::span(&part)?;
+        self.fill(offset, len, other.pieces(part.start, len)?)
+    }
+
+    fn copy_within(&mut self, part: Range<usize>, offset: usize) -> Result<(), Reason> {
+        self.shift(part.start, offset, edit::span(&part)?)
+    }
+
+    #[inline]
+    fn prefetch(&self) {
+        crate::rte::prefetch(self.data().as_ptr());
+    }
+
+    #[inline]
+    fn headroom(&self) -> usize {
+        self.0.headroom()
+    }
+
+    #[inline]
+    fn tailroom(&self) -> usize {
+        self.0.tailroom()
+    }
+
+    #[inline]
+    fn push_head(&mut self, len: usize) -> Result<&mut [u8], Reason> {
+        self.check_growth(len).map_err(|_| Reason::NoRoom)?;
+        self.0.grow_head(len).ok_or(Reason::NoRoom)
+    }
+
+    #[inline]
+    fn pull_head(&mut self, len: usize) -> Result<(), Reason> {
+        self.0.shrink_head(len).ok_or(Reason::OutOfRange)
+    }
+
+    #[inline]
+    fn push_tail(&mut self, len: usize) -> Result<&mut [u8], Reason> {
+        self.check_growth(len).map_err(|_| Reason::NoRoom)?;
+        self.0.grow_tail(len).ok_or(Reason::NoRoom)
+    }
+
+    #[inline]
+    fn pull_tail(&mut self, len: usize) -> Result<(), Reason> {
+        self.0.shrink_tail(len).ok_or(Reason::OutOfRange)
+    }
+
+    fn extend_head(&mut self, len: usize) -> Result<(), Reason> {
+        self.add_front(len)
+    }
+
+    fn truncate_head(&mut self, len: usize) -> Result<(), Reason> {
+        self.drop_front(len)
+    }
+
+    fn extend_tail(&mut self, len: usize) -> Result<(), Reason> {
+        self.add_back(len)
+    }
+
+    fn truncate_tail(&mut self, len: usize) -> Result<(), Reason> {
+        self.drop_back(len)
+    }
+
+    fn insert(&mut self, offset: usize, len: usize) -> Result<(), Reason> {
+        self.splice(offset..offset, len)
+    }
+
+    fn remove(&mut self, part: Range<usize>) -> Result<(), Reason> {
+        self.splice(part, 0)
+    }
+
+    fn make_contiguous(&mut self, part: Range<usize>, align: usize) -> Result<(), Reason> {
+        self.gather(part, align.max(1))
+    }
+
+    fn append(&mut self, other: Self) -> Result<(), Refused<Self>> {
+        self.join(other)
+    }
+
+    fn split_off(&mut self, offset: usize) -> Result<Self, Reason> {
+        self.split(offset)
+    }
+
+    fn copy(&self, pool: &PacketPool) -> Result<Self, Reason> {
+        let mut copy = self.copy_part(0..self.len(), pool)?;
+        copy.copy_metadata(self);
+        Ok(copy)
+    }
+
+    fn copy_part(&self, part: Range<usize>, pool: &PacketPool) -> Result<Self, Reason> {
+        let len = edit::span(&part)?;
+        let (pieces, mut copy) = (self.pieces(part.start, len)?, pool.alloc(len)?);
+        copy.fill(0, len, pieces).map(|()| copy)
+    }
+
+    fn reference(&mut self, offset: usize) -> Result<Self, Reason> {
+        let (segment, within) = self.locate(offset)?;
+        let mut reference = Self(self.0.alias(segment).ok_or(Reason::PoolEmpty)?);
+        reference.pull_head(within).map(|()| reference)
+    }
+
+    fn is_shared(&self) -> bool {
+        self.0.is_shared()
+    }
+
+    fn reset(&mut self, len: usize) -> Result<(), Reason> {
+        let reason = if self.is_shared() { Reason::Shared } else { Reason::TooLong };
+        self.0.refill(len).ok_or(reason).map(|()| self.reset_metadata())
+    }
+
+    #[inline]
+    fn reset_metadata(&mut self) {
+        self.0.clear_metadata();
+    }
+
+    fn copy_metadata(&mut self, other: &Self) {
+        self.0.copy_metadata(&other.0);
+    }
+
+    fn pool(&self) -> Option<PacketPool> {
+        PacketPool::of(self.0.mempool())
+    }
+
+    #[inline]
+    fn headers(&self) -> Headers {
+        self.stored_headers().unwrap_or_else(|| self.parse_as_received())
+    }
+
+    #[inline]
+    fn set_headers(&mut self, headers: Headers) {
+        self.0.change_meta(|meta| metadata::store(meta, headers));
+    }
+
+    #[inline]
+    fn insert_checksums(&mut self, l3: Option<bool>, l4: Option<bool>) {
+        self.0.change_meta(|meta| metadata::choose_insertion(meta, [l3, l4]));
+    }
+
+    #[inline]
+    fn user_value(&self) -> u64 {
+        self.0.meta().user_value
+    }
+
+    #[inline]
+    fn set_user_value(&mut self, value: u64) {
+        self.0.change_meta(|meta| meta.user_value = value);
+    }
+
+    #[inline]
+    fn flow_hash(&self) -> Option<u32> {
+        self.0.flow_hash()
+    }
+
+    #[inline]
+    fn set_flow_hash(&mut self, hash: Option<u32>) {
+        self.0.set_flow_hash(hash);
+    }
+
+    #[inline]
+    fn timestamp(&self) -> Option<Time> {
+        self.0.timestamp()
+    }
+
+    #[inline]
+    fn set_timestamp(&mut self, time: Option<Time>) {
+        self.0.set_timestamp(time);
+    }
+
+    #[inline]
+    fn input_port(&self) -> Option<u16> {
+        self.0.port()
+    }
+
+    #[inline]
+    fn set_input_port(&mut self, index: Option<u16>) {
+        self.0.set_port(index);
+    }
+}
+
+impl fmt::Debug for Packet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Packet({:#x}, {} bytes)", self.to_u64(), self.len())
+    }
+}

@@ -1,0 +1,64 @@
+//! What a driver says of a running port: its counters and its link. Drivers allow these calls beside
+//! receive and transmit, but not beside each other.
+
+use std::ptr;
+
+use dpdk_sys as sys;
+use odp_api::{Link, PktioQueueStats, PktioStats};
+
+use super::ethdev::Port;
+
+impl Port {
+    fn raw_stats(self) -> sys::rte_eth_stats {
+        let mut raw = sys::rte_eth_stats::default();
+        // SAFETY: `raw` is valid for writing.
+        unsafe { sys::rte_eth_stats_get(self.0, &mut raw) };
+        raw
+    }
+
+    /// Zeros if the driver keeps none.
+    pub fn stats(self) -> PktioStats {
+        let (raw, mut stats) = (self.raw_stats(), PktioStats::default());
+        (stats.in_packets, stats.in_bytes) = (raw.ipackets, raw.ibytes);
+        (stats.in_discards, stats.in_errors) = (raw.imissed, raw.ierrors);
+        (stats.out_packets, stats.out_bytes) = (raw.opackets, raw.obytes);
+        stats.out_errors = raw.oerrors;
+        stats
+    }
+
+    pub fn queue_stats(self) -> [Vec<PktioQueueStats>; 2] {
+        let raw = self.raw_stats();
+        let one = |(&packets, &bytes)| {
+            let mut stats = PktioQueueStats::default();
+            (stats.packets, stats.bytes) = (packets, bytes);
+            stats
+        };
+        [(&raw.q_ipackets, &raw.q_ibytes), (&raw.q_opackets, &raw.q_obytes)]
+            .map(|(packets, bytes)| packets.iter().zip(bytes).map(one).collect())
+    }
+
+    pub fn extended_stats(self) -> Vec<(String, u64)> {
+        // SAFETY: each array has as many places as its call is told; null only asks for that number.
+        unsafe {
+            let count = sys::rte_eth_xstats_get_names(self.0, ptr::null_mut(), 0).max(0);
+            let mut names = vec![sys::rte_eth_xstat_name::default(); count as usize];
+            let mut values = vec![sys::rte_eth_xstat::default(); count as usize];
+            sys::rte_eth_xstats_get_names(self.0, names.as_mut_ptr(), count as u32);
+            let got = sys::rte_eth_xstats_get(self.0, values.as_mut_ptr(), count as u32);
+            values.truncate(if got > count { 0 } else { got.max(0) as usize });
+            let named = |stat: &sys::rte_eth_xstat| {
+                Some((super::string(names.get(stat.id as usize)?.name.as_ptr()), stat.value))
+            };
+            values.iter().filter_map(named).collect()
+        }
+    }
+
+    pub fn link(self) -> Link {
+        let (mut link, mut state) = (Link::default(), [false; 3]);
+        // SAFETY: the shim writes three flags.
+        let mbps = unsafe { sys::shim_eth_link(self.0, state.as_mut_ptr()) };
+        [link.up, link.full_duplex, link.autonegotiated] = state;
+        link.mbps = (link.up && mbps != 0).then_some(mbps);
+        link
+    }
+}
