@@ -46,7 +46,7 @@ impl Guest {
             ["e1000e,addr=3", "virtio-net-pci,addr=4,disable-legacy=on,iommu_platform=on"];
         for (number, (wire, device)) in wires.iter().zip(devices).enumerate() {
             let far = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-            wire.connect(far).and(wire.set_read_timeout(Some(PATIENCE))).unwrap();
+            wire.connect(far).and(wire.set_read_timeout(Some(PATIENCE / 6))).unwrap();
             qemu.args([
                 "-netdev",
                 &format!("socket,id=n{number},udp={},localaddr={far}", wire.local_addr().unwrap()),
@@ -94,23 +94,28 @@ impl Guest {
         self.run(&format!("rm -f /tmp/out; {prefix} l2fwd -i {ports} -P -d 0 -s 0 -a 0 --json {args} >/tmp/out 2>&1 & true"));
         let waiting = "until grep -q forwarding /tmp/out || ! kill -0 $!; do sleep 0.2; done; cat /tmp/out; kill -0 $!";
         self.run(waiting).succeeded();
-        std::thread::scope(|scope| {
-            for [from, to] in [[0, 1], [1, 0]].map(|way| way.map(|wire| &self.wires[wire])) {
-                scope.spawn(move || {
-                    let mut buffer = [0; 16_384];
-                    for (round, window) in frames.chunks(WINDOW).enumerate() {
-                        window.iter().for_each(|(frame, _)| _ = from.send(frame).unwrap());
-                        for expected in window.iter().flat_map(|(_, expected)| expected) {
-                            let len = to
-                                .recv(&mut buffer)
-                                .unwrap_or_else(|_| panic!("no frame in round {round} at {to:?}"));
-                            assert_eq!(&buffer[..len], expected, "in round {round} at {to:?}");
-                        }
-                    }
-                });
+        let ways = common::crowd(2, |way| {
+            let (from, to, mut buffer) = (&self.wires[way], &self.wires[1 - way], [0; 16_384]);
+            for (round, window) in frames.chunks(WINDOW).enumerate() {
+                window.iter().for_each(|(frame, _)| _ = from.send(frame).unwrap());
+                let expected: Vec<_> =
+                    window.iter().flat_map(|(_, expected)| expected.clone()).collect();
+                let came: Vec<_> = expected
+                    .iter()
+                    .map_while(|_| to.recv(&mut buffer).map(|len| buffer[..len].to_vec()).ok())
+                    .collect();
+                if came != expected {
+                    let places: Vec<_> = came
+                        .iter()
+                        .map(|frame| expected.iter().position(|other| other == frame))
+                        .collect();
+                    return format!("into {}, round {round} gave {places:?}\n", NICS[way]);
+                }
             }
+            String::new()
         });
         let ended = self.run("kill $!; wait $! && cat /tmp/out").succeeded();
+        assert!(ways.concat().is_empty(), "{}{}", ways.concat(), ended.stdout);
         let [sent, passed] = [frames.len(), frames.iter().flat_map(|pair| &pair.1).count()]
             .map(|count| count as u64);
         assert_eq!(ended.totals(), [2 * sent, 2 * passed, 2 * (sent - passed)], "{}", ended.stdout);

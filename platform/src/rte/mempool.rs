@@ -82,10 +82,13 @@ impl Mempool {
     }
 
     fn create(key: usize, what: &str, count: u32, cache: u32, size: u32, io: bool) -> Result<Self> {
-        // Where devices use our addresses, one block serves and objects may straddle pages. DPDK's
-        // own placement would give each mbuf a 4 KiB page, and all headers one set of the L1 cache.
+        // Without hugepages, DPDK's own placement gives each mbuf a 4 KiB page, and all headers one set
+        // of the L1 cache. So we pack them into one block, across pages, unless a NIC is to read them:
+        // an emulated one may drop a frame that lies in two pages.
+        let has_nic = || super::ethdev::Port::all().any(|port| port.name().contains(':'));
         // SAFETY: it reads the EAL's configuration.
-        let one_block = !io || unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
+        let is_virtual = unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
+        let one_block = !io || is_virtual && !super::eal::has_hugepages() && !has_nic();
         let flags = if one_block { sys::SHIM_MEMPOOL_ANY_PAGES } else { 0 };
         let private = size_of::<sys::rte_pktmbuf_pool_private>() as u32;
         let name = CString::new(format!("odp_pool_{key}")).unwrap_or_default();
