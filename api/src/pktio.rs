@@ -14,7 +14,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use crate::implementor::Sealed;
-use crate::{Batch, Checksums, Error, ErrorKind, Platform, QueueParams, Result};
+use crate::{Batch, Checksums, Error, ErrorKind, Group, Platform, QueueParams, Result};
 
 /// An Ethernet address. It parses from six hexadecimal pairs joined by `:` or `-`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -74,6 +74,8 @@ pub struct PktioConfig {
     /// port is polled when its queue is, so input that nobody has time for waits in the port.
     /// If the queue has aggregators, packets come through the first.
     pub input_queues: Option<QueueParams>,
+    /// For the first scheduled inputs, a group each in the place of that queue's.
+    pub input_groups: Vec<Group>,
     /// Makes each output a queue, which any thread may use and which keeps an ordered context's order.
     pub output_queues: bool,
 }
@@ -91,6 +93,7 @@ impl PktioConfig {
             check_checksums: Checksums::empty(),
             insert_checksums: None,
             input_queues: None,
+            input_groups: Vec::new(),
             output_queues: false,
         }
     }
@@ -105,6 +108,7 @@ impl PktioConfig {
         check_checksums: Checksums,
         insert_checksums: Checksums => Some(insert_checksums),
         input_queues: QueueParams => Some(input_queues),
+        input_groups: impl Into<Vec<Group>> => input_groups.into(),
         output_queues: bool,
     }
 }
@@ -230,11 +234,11 @@ pub trait Pktio<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
     /// Takes a direct output of a started port. Each has one holder at a time.
     fn output(&self, index: usize) -> Result<P::Output<'_>>;
 
-    /// The queues of the inputs, if they are not direct. They last until the port is configured
-    /// again or closed, and keep their packets while it is stopped.
+    /// The queues of the inputs, if they are not direct. They last until the port is closed, or is
+    /// configured with other inputs, and keep their packets while it is stopped.
     fn input_queues(&self) -> &[P::Queue];
 
-    /// The queues of the outputs, if they are not direct. They last as long.
+    /// The queues of the outputs, if they are not direct. They last likewise.
     fn output_queues(&self) -> &[P::Queue];
 
     /// Whether a [`finite`](PktioInfo::finite) port has delivered its last frame.

@@ -8,6 +8,8 @@ mod errors;
 mod report;
 
 mod embed;
+#[doc(hidden)]
+pub mod skin;
 
 mod instance;
 

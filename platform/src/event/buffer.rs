@@ -12,7 +12,7 @@ use crate::Dpdk;
 
 /// A block of bytes that travels as an event. See [`odp_api::Buffer`].
 #[repr(transparent)]
-pub struct Buffer(Object<BUFFER>);
+pub struct Buffer(pub(super) Object<BUFFER>);
 
 impl odp_api::Buffer<Dpdk> for Buffer {
     fn pool(&self) -> BufferPool {

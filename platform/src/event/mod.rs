@@ -115,6 +115,15 @@ impl Event {
     }
 
     #[inline]
+    pub(crate) fn pool_slot(&self) -> Option<usize> {
+        let (buffer, timeout) = (self.downcast::<Buffer>(), self.downcast::<Timeout>());
+        let slot = buffer
+            .map(|buffer| buffer.0.pool_slot())
+            .or(timeout.map(|timeout| timeout.0.pool_slot()));
+        slot.or(self.downcast::<Vector>().map(|vector| vector.0.pool_slot()))
+    }
+
+    #[inline]
     fn tag(&self) -> usize {
         self.0.addr().get() & TAG_BITS
     }

@@ -99,8 +99,13 @@ impl<const TAG: usize> Object<TAG> {
         self.header().bytes
     }
 
+    #[inline]
+    pub fn pool_slot(&self) -> usize {
+        self.header().pool_slot.into()
+    }
+
     pub fn pool(&self) -> Handle {
-        Handle::of_event(self.header().pool_slot.into())
+        Handle::of_event(self.pool_slot())
     }
 
     #[inline]

@@ -16,7 +16,8 @@ use crate::memory::{Name, Table};
 use crate::parts::SpinLock;
 use crate::rte::{self, Mempool, Shared};
 
-const MAX_POOLS: usize = 64;
+/// Pools of all types at once.
+pub const MAX_POOLS: usize = 64;
 const MAX_COUNT: usize = 1 << 30;
 const MAX_ALIGN: usize = 4096;
 const MAX_USER_AREA: usize = 4096;
@@ -170,6 +171,10 @@ impl Handle {
     /// The pool in `slot`, which has an event out.
     pub fn of_event(slot: usize) -> Self {
         POOLS.lock()[slot].as_mut().expect("a pool with an event out is in the table").share(slot)
+    }
+
+    pub fn slot(&self) -> usize {
+        self.slot
     }
 
     pub fn id(&self) -> PoolId {
@@ -378,6 +383,12 @@ macro_rules! pool_type {
         $(#[$docs])*
         #[derive(Clone, Debug, PartialEq)]
         pub struct $pool(Handle);
+
+        impl $pool {
+            pub(crate) fn handle(&self) -> &Handle {
+                &self.0
+            }
+        }
 
         impl odp_api::implementor::Sealed for $pool {}
 

@@ -11,7 +11,7 @@ use crate::Dpdk;
 
 /// The usual event of a timer. See [`odp_api::Timeout`].
 #[repr(transparent)]
-pub struct Timeout(Object<TIMEOUT>);
+pub struct Timeout(pub(super) Object<TIMEOUT>);
 
 /// What a timer writes into the timeout that it sends. It is all zeros in a free one.
 #[derive(Clone, Copy, Default)]

@@ -17,7 +17,7 @@ const WORD: usize = size_of::<Event>();
 
 /// A table of events that travels as one. See [`odp_api::Vector`].
 #[repr(transparent)]
-pub struct Vector(Object<VECTOR>);
+pub struct Vector(pub(super) Object<VECTOR>);
 
 impl Vector {
     #[inline]

@@ -76,7 +76,7 @@ extern "C" fn disown_membership() {
 pub struct Thread {
     id: usize,
     kind: ThreadKind,
-    worker: Worker,
+    pub(crate) worker: Worker,
     membership: Membership,
     this_thread: PhantomData<*const ()>,
 }

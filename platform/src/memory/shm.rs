@@ -88,6 +88,11 @@ pub fn lookup(name: &str) -> Result<Shm> {
     blocks.share(slot.ok_or_else(|| error!(NotFound, "there is no shm block {name:?}"))?)
 }
 
+pub fn map_here(block: &Shm) -> Result<()> {
+    let shared = lock().share(block.slot);
+    shared.map(drop)
+}
+
 pub fn all() -> Vec<Shm> {
     let mut blocks = lock();
     let slots: Vec<_> = blocks.current().map(|found| found.0).collect();

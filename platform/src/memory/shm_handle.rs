@@ -14,7 +14,7 @@ use crate::rte::memzone;
 /// A block of shared memory. See [`odp_api::Shm`].
 #[derive(PartialEq)]
 pub struct Shm {
-    slot: usize,
+    pub(super) slot: usize,
     serial: u64,
     bytes: NonNull<[u8]>,
     value: Option<TypeId>,

@@ -46,6 +46,22 @@ impl<T> RwLock<T> {
         self.state.fetch_update(Ordering::Acquire, Ordering::Relaxed, change).is_ok()
     }
 
+    /// # Safety
+    /// The caller has forgotten a guard of this kind.
+    #[doc(hidden)]
+    #[inline]
+    pub unsafe fn force_unlock_read(&self) {
+        drop(ReadGuard { lock: self });
+    }
+
+    /// # Safety
+    /// The caller has forgotten a guard of this kind.
+    #[doc(hidden)]
+    #[inline]
+    pub unsafe fn force_unlock_write(&self) {
+        drop(WriteGuard { lock: self, lends: PhantomData });
+    }
+
     /// Takes the lock for reading, unless a writer has or wants it.
     #[inline]
     pub fn try_read(&self) -> Option<ReadGuard<'_, T>> {

@@ -40,6 +40,19 @@ impl<T> SpinLock<T> {
         self.value.with_mut(|value| value)
     }
 
+    /// # Safety
+    /// The caller has forgotten a guard of this kind.
+    #[doc(hidden)]
+    #[inline]
+    pub unsafe fn force_unlock(&self) {
+        drop(SpinGuard { lock: self, lends: PhantomData });
+    }
+
+    /// Whether somebody has the lock just now.
+    pub fn is_locked(&self) -> bool {
+        self.held.load(Ordering::Relaxed)
+    }
+
     /// Takes the lock if it is free.
     #[inline]
     pub fn try_lock(&self) -> Option<SpinGuard<'_, T>> {

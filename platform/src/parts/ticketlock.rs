@@ -30,6 +30,23 @@ impl<T> TicketLock<T> {
         Self { next: AtomicU32::new(0), serving: AtomicU32::new(0), value: UnsafeCell::new(value) }
     }
 
+    /// # Safety
+    /// The caller has forgotten a guard of this kind.
+    #[doc(hidden)]
+    #[inline]
+    pub unsafe fn force_unlock(&self) {
+        drop(TicketGuard {
+            lock: self,
+            ticket: self.serving.load(Ordering::Relaxed),
+            lends: PhantomData,
+        });
+    }
+
+    /// Whether somebody has the lock just now.
+    pub fn is_locked(&self) -> bool {
+        self.next.load(Ordering::Relaxed) != self.serving.load(Ordering::Relaxed)
+    }
+
     /// Takes the lock if it is free and nobody waits for it.
     #[inline]
     pub fn try_lock(&self) -> Option<TicketGuard<'_, T>> {

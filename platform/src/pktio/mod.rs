@@ -102,10 +102,11 @@ impl Pktio {
 
     fn replan(&mut self, config: &PktioConfig) -> Result<Plan> {
         let plan = Plan::new(&self.device, config, self.pool.handle(), self.committed())?;
-        let queues = PortQueues::create(&self.device.name, config).inspect_err(|_| {
+        let old = self.plan.as_ref().map(|plan| &plan.config);
+        let replaced = self.queues.renew(&self.device.name, old, config).inspect_err(|_| {
             let _ = self.pool.handle().commit(plan.packets, self.committed());
         })?;
-        let [inward, outward] = std::mem::replace(&mut self.queues, queues).empty();
+        let [inward, outward] = replaced.empty();
         self.past.in_discards += inward;
         self.past.out_discards += outward;
         Ok(self.plan.insert(plan).clone())

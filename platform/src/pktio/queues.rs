@@ -8,7 +8,7 @@ use crate::queue::{Kind, Queue};
 /// Room for all that a full reorder window can hold back, in bursts of 32.
 const OUTPUT_SIZE: usize = 8192;
 
-/// They exist from one `configure` to the next, across stops.
+/// They last across stops, and across a `configure` that leaves their direction as it is.
 #[derive(Default)]
 pub struct PortQueues {
     pub inputs: Vec<Queue>,
@@ -16,7 +16,33 @@ pub struct PortQueues {
 }
 
 impl PortQueues {
-    pub fn create(port: &str, config: &PktioConfig) -> Result<Self> {
+    /// Makes the queues of each direction that `config` changes, and returns those that they replace.
+    pub fn renew(
+        &mut self,
+        port: &str,
+        old: Option<&PktioConfig>,
+        config: &PktioConfig,
+    ) -> Result<Self> {
+        let same_inputs = old.is_some_and(|old| {
+            (old.inputs, &old.input_queues, &old.input_groups)
+                == (config.inputs, &config.input_queues, &config.input_groups)
+        });
+        let same_outputs = old.is_some_and(|old| {
+            (old.outputs, old.output_queues) == (config.outputs, config.output_queues)
+        });
+        let mut changes = config.clone().output_queues(config.output_queues && !same_outputs);
+        changes.input_queues.take_if(|_| same_inputs);
+        let mut queues = Self::create(port, &changes)?;
+        if !same_inputs {
+            std::mem::swap(&mut self.inputs, &mut queues.inputs);
+        }
+        if !same_outputs {
+            std::mem::swap(&mut self.outputs, &mut queues.outputs);
+        }
+        Ok(queues)
+    }
+
+    fn create(port: &str, config: &PktioConfig) -> Result<Self> {
         let mut queues = Self::default();
         let create =
             |params: &QueueParams, kind| directory::lock().create(params, kind, Owner::Port);
@@ -34,8 +60,13 @@ impl PortQueues {
                 Invalid,
                 "port '{port}': an input queue's first aggregator must take packets"
             );
-            let params = params.clone().enqueue(OpMode::Disabled);
-            for _ in 0..config.inputs {
+            for input in 0..config.inputs {
+                let mut params = params.clone().enqueue(OpMode::Disabled);
+                if let (Some(schedule), Some(&group)) =
+                    (&mut params.schedule, config.input_groups.get(input))
+                {
+                    schedule.group = group;
+                }
                 queues
                     .inputs
                     .push(create(&params, if kind == Kind::Plain { Kind::Input } else { kind })?);

@@ -241,6 +241,8 @@ pub fn lock(lock: usize) -> Result<(), Reason> {
     })
 }
 
+/// Leaves an ordered lock.
+///
 /// # Safety
 /// The thread is inside this lock, and nothing borrowed from it is used again.
 pub unsafe fn unlock(lock: usize) {

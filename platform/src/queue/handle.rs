@@ -5,6 +5,7 @@ use std::num::NonZeroU64;
 
 use odp_api::{Hint, NonBlocking, OpMode, QueueParams, SyncKind};
 
+/// Queues of all types at once.
 pub const MAX_QUEUES: usize = 1 << INDEX_BITS;
 
 // The two lowest bits stay clear for the gates.

@@ -90,7 +90,7 @@ impl Egress {
             if matches!(packet.data().get(12..14), Some([0x81, 0] | [0x88, 0xa8])) { 4 } else { 0 }
         };
         let fits = len >= self.shortest && (len <= 14 + self.mtu || len <= 14 + tag() + self.mtu);
-        if !fits || segments > self.max_segments && packet.make_contiguous(0..len, 1).is_err() {
+        if !fits || segments > self.max_segments && !packet.flatten() {
             return Verdict::Discard;
         }
         if let Some(MacAddr(own)) = self.filter {

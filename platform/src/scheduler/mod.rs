@@ -160,6 +160,10 @@ impl Worker {
     pub fn pause(&mut self) {
         // SAFETY: as in `schedule`.
         unsafe { context::release(self.seat) };
+        self.step_aside();
+    }
+
+    pub fn step_aside(&mut self) {
         self.paused = true;
         self.picker.rest();
         picker::retire(self.thread);

@@ -39,7 +39,7 @@ impl Packet {
         found.map(|segment| (segment, offset)).ok_or(Reason::OutOfRange)
     }
 
-    pub(super) fn pieces(
+    pub(crate) fn pieces(
         &self,
         mut offset: usize,
         mut len: usize,
@@ -216,6 +216,16 @@ impl Packet {
         middle.copy_from(0, self, 0..self.len())?;
         self.become_chain(middle.0);
         Ok(())
+    }
+
+    /// Moves all bytes into the first segment, if it has the room. That stays the same mbuf.
+    pub(crate) fn flatten(&mut self) -> bool {
+        let Some(rest) = self.0.cut(1) else { return true };
+        let rest = Self(rest);
+        match self.0.grow_tail(rest.len()) {
+            Some(room) => rest.read_at(0, room).is_ok(),
+            None => (self.0.link(rest.0), false).1,
+        }
     }
 
     pub(super) fn join(&mut self, other: Self) -> Result<(), Refused<Self>> {

@@ -48,10 +48,6 @@ impl PacketPool {
         Handle::of_mempool(mempool).map(Self)
     }
 
-    pub(crate) fn handle(&self) -> &Handle {
-        &self.0
-    }
-
     /// Fills the burst with packets of one segment; `len` is at most the segment size.
     #[inline]
     fn alloc_segments(&self, len: usize, into: &mut Batch<Packet>) -> Result<(), Reason> {

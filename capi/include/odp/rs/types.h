@@ -1,0 +1,10 @@
+/* Every type. The Rust side is generated from this, with a check of each layout. */
+#pragma once
+
+#include <odp/rs/base.h>
+#include <odp/rs/system.h>
+#include <odp/rs/pool.h>
+#include <odp/rs/queue.h>
+#include <odp/rs/timer.h>
+#include <odp/rs/packet.h>
+#include <odp/rs/pktio.h>

@@ -1,0 +1,22 @@
+/*
+ * OpenDataPlane (ODP API 1.47) on odp-rs. ODP's specification says what each call does. Names that
+ * start with odprs_ or ODPRS_ are this implementation's; docs/c-library.md lists those meant for use.
+ */
+#pragma once
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#include <odp/rs/types.h>
+
+/* Generated from the Rust, for the DPDK that the library was built with. */
+#include <odp/rs/functions.h>
+
+#include <odp/rs/atomic.h>
+#include <odp/rs/scalar.h>
+#include <odp/rs/events.h>
+
+#ifdef __cplusplus
+}
+#endif

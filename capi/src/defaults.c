@@ -1,0 +1,23 @@
+/* The default log and abort functions. They are in C since Rust has neither weak nor variadic ones. */
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include <odp/rs/types.h>
+
+ODP_WEAK_SYMBOL int odp_override_log(odp_log_level_t level, const char *fmt, ...)
+{
+	va_list arguments;
+	int count = 0;
+
+	va_start(arguments, fmt);
+	if (level != ODP_LOG_DBG || getenv("ODP_LOG_DEBUG"))
+		count = vfprintf(level == ODP_LOG_PRINT ? stdout : stderr, fmt, arguments);
+	va_end(arguments);
+	return count;
+}
+
+ODP_WEAK_SYMBOL void odp_override_abort(void)
+{
+	abort();
+}

@@ -1,0 +1,146 @@
+//! A port's life and configuration. C sets things one by one, and each goes to the platform at once.
+
+use std::ffi::{CStr, CString, OsStr};
+use std::os::unix::ffi::OsStrExt;
+
+use odp::api::PktioStats;
+use odp::sync::{RwLock, WriteGuard};
+
+use crate::pktio_queues::Ends;
+use crate::prelude::*;
+
+/// The input options that exist: both kinds of timestamp, and the four checksums.
+const INPUT_OPTIONS: u64 = 0b11_1111;
+/// The output options that exist: allowing each checksum, inserting each, and the hint on references.
+const OUTPUT_OPTIONS: u64 = 0b11_1111_1110;
+/// What ODP counts in a frame's length besides the MTU.
+pub const HEADER: usize = 14;
+
+pub struct Port {
+    /// Before the state, which they borrow.
+    pub ends: Ends,
+    pub state: RwLock<State>,
+    pub name: CString,
+    pub driver: CString,
+    pub pool: odp_pool_t,
+    pub param: odp_pktio_param_t,
+}
+
+pub struct State {
+    pub port: Pktio,
+    pub config: PktioConfig,
+    pub started: bool,
+    /// The counters when they were last reset.
+    pub zero: PktioStats,
+}
+
+impl Port {
+    /// Changes the configuration of a stopped port, or leaves it as it was.
+    pub fn change(&self, edit: impl FnOnce(&mut PktioConfig)) -> Outcome<WriteGuard<'_, State>> {
+        let mut state = self.state.write();
+        require(!state.started, "the port is started")?;
+        let mut config = state.config.clone();
+        edit(&mut config);
+        state.port.configure(&config)?;
+        state.config = config;
+        Ok(state)
+    }
+}
+
+fn enter(
+    port: Pktio,
+    name: CString,
+    pool: odp_pool_t,
+    param: Option<&odp_pktio_param_t>,
+) -> Outcome<odp_pktio_t> {
+    let param = param.copied().unwrap_or(odp_pktio_param_t {
+        in_mode: ODP_PKTIN_MODE_DIRECT,
+        out_mode: ODP_PKTOUT_MODE_DIRECT,
+    });
+    if param.out_mode == ODP_PKTOUT_MODE_TM {
+        absent("traffic manager")?
+    }
+    let (info, config) = (port.info(), PktioConfig::new().inputs(0).outputs(0));
+    let (driver, state) = (
+        CString::new(info.driver).unwrap_or_default(),
+        State { port, config, started: false, zero: PktioStats::default() },
+    );
+    let port = Port { ends: Ends::default(), state: RwLock::new(state), name, driver, pool, param };
+    tables().ports.insert([info.index.into()].into_iter(), port)
+}
+
+c_api! {
+    fn odp_pktio_param_init(param: Out<odp_pktio_param_t>) { param.fill(|_| ())?; }
+    fn odp_pktio_open(name: *const c_char, pool: odp_pool_t, param: Option<&odp_pktio_param_t>) -> odp_pktio_t {
+        let name = require(!name.is_null(), "the name is null").map(|()| CStr::from_ptr(name))?;
+        enter(instance()?.open(OsStr::from_bytes(name.to_bytes()), pool.valid()?.packets()?)?, name.into(), pool, param)?
+    }
+    fn odprs_pktio_from_port(port_id: u16, pool: odp_pool_t, param: Option<&odp_pktio_param_t>) -> odp_pktio_t {
+        let name = CString::new(port_id.to_string()).unwrap_or_default();
+        enter(instance()?.wrap_port(port_id, pool.valid()?.packets()?)?, name, pool, param)?
+    }
+    fn odp_pktio_lookup(name: *const c_char) -> odp_pktio_t { tables().ports.find(|port| !name.is_null() && *port.name == *CStr::from_ptr(name)) }
+    fn odp_pktio_start(pktio: odp_pktio_t) -> c_int {
+        // A direction that is in use and has not been configured gets one queue.
+        let (inputs, outputs) = Some(pktio.valid()?.state.read()).map_or((0, 0), |state| (state.config.inputs, state.config.outputs));
+        (inputs == 0).then(|| crate::pktio_queues::configure_inputs(&pktio, None)).transpose()?;
+        (outputs == 0).then(|| crate::pktio_queues::configure_outputs(&pktio, None)).transpose()?;
+        let mut state = pktio.state.write();
+        state.port.start()?;
+        state.started = true;
+        pktio.ends.take(&state).map(|()| 0)?
+    }
+    fn odp_pktio_stop(pktio: odp_pktio_t) -> c_int {
+        let mut state = pktio.valid().map(|_| pktio.state.write())?;
+        pktio.ends.give_back();
+        state.started = false;
+        state.port.stop().map(|()| 0)?
+    }
+    fn odp_pktio_close(pktio: odp_pktio_t) -> c_int {
+        require(!pktio.valid()?.state.read().started, "the port is started: stop it first")?;
+        tables().ports.remove(pktio)?
+    }
+
+    fn odp_pktio_capability(pktio: odp_pktio_t, capa: Out<odp_pktio_capability_t>) -> c_int {
+        let (own, vectors) = (pktio.valid()?.state.read().port.capability(), crate::queue::aggregator_capability(&instance()?));
+        capa.fill(|capa| {
+            [capa.max_input_queues, capa.max_output_queues] = [own.max_inputs, own.max_outputs].map(|most| narrow(most).min(ODP_PKTIN_MAX_QUEUES));
+            (capa.config.pktin.all_bits, capa.config.pktout.all_bits) = (INPUT_OPTIONS, OUTPUT_OPTIONS);
+            capa.config.parser.layer = ODP_PROTO_LAYER_ALL;
+            capa.set_op.op.set_promisc_mode(1);
+            capa.set_op.op.set_maxlen((own.min_mtu < own.max_mtu).into());
+            let [least, most] = [own.min_mtu, own.max_mtu].map(|mtu| narrow(mtu + HEADER));
+            (capa.maxlen.equal, capa.maxlen.min_input, capa.maxlen.max_input) = (true, least, most);
+            (capa.maxlen.min_output, capa.maxlen.max_output) = (least, most);
+            let odp_event_aggr_capability_t { max_size, min_size, max_tmo_ns, min_tmo_ns, .. } = vectors;
+            capa.vector = odp_pktin_vector_capability_t { supported: ODP_SUPPORT_YES, max_size, min_size, max_tmo_ns, min_tmo_ns };
+            // Packets, discards and errors each way, and bytes where a driver counts them.
+            let bytes = u64::from(!["net_null", "net_ring"].iter().any(|name| pktio.driver.to_bytes() == name.as_bytes()));
+            capa.stats.pktio.all_counters = (0b110_0010 | bytes) * (1 | 1 << 7);
+            [capa.stats.pktin_queue.all_counters, capa.stats.pktout_queue.all_counters] = [0b10 | bytes; 2];
+        })?
+    }
+    fn odp_pktio_config_init(config: Out<odp_pktio_config_t>) {
+        config.fill(|config| (config.parser.layer, config.reassembly.max_num_frags) = (ODP_PROTO_LAYER_ALL, 2))?;
+    }
+    fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_config_t>) -> c_int {
+        let config = config.copied().unwrap_or(std::mem::zeroed());
+        let (inward, outward, flow) = (config.pktin.all_bits, config.pktout.all_bits, config.flow_control);
+        let others = [config.enable_loop, config.inbound_ipsec, config.outbound_ipsec, config.enable_lso, config.reassembly.en_ipv4, config.reassembly.en_ipv6];
+        let completes = config.tx_compl.mode_event() | config.tx_compl.mode_poll() != 0;
+        if inward & !INPUT_OPTIONS | outward & !OUTPUT_OPTIONS != 0 || others.contains(&true) || completes || flow.pause_rx > 0 || flow.pause_tx > 0 {
+            absent("such port option: see odp_pktio_capability")?
+        }
+        let checksums = |bits: u64| Checksums::from_bits_truncate(bits as u8);
+        pktio.valid()?.change(|own| {
+            (own.timestamps, own.check_checksums) = (inward & 3 != 0, checksums(inward >> 2));
+            own.insert_checksums = (!checksums(outward >> 1).is_empty()).then(|| checksums(outward >> 1) & checksums(outward >> 5));
+        }).map(|_| 0)?
+    }
+    fn odp_pktio_promisc_mode_set(pktio: odp_pktio_t, enable: odp_bool_t) -> c_int { pktio.valid()?.change(|own| own.promiscuous = Some(enable)).map(|_| 0)? }
+    fn odp_pktio_maxlen_set(pktio: odp_pktio_t, maxlen_input: u32, maxlen_output: u32) -> c_int {
+        let lengths = [maxlen_input, maxlen_output];
+        require(lengths.contains(&0) || maxlen_input == maxlen_output, "the two lengths must be equal")?;
+        pktio.valid()?.change(|own| own.mtu = Some((maxlen_input.max(maxlen_output) as usize).saturating_sub(HEADER))).map(|_| 0)?
+    }
+}

@@ -1,0 +1,108 @@
+//! What only the C library needs: C has no guards or owners, so it does by hand what they do. None of
+//! this is part of the stable API.
+
+use std::ptr::NonNull;
+
+use odp_api::{Reason, Result};
+
+use crate::queue::context;
+use crate::queue::enqueue::{Public, Sink};
+use crate::{
+    BufferPool, Event, Packet, PacketPool, Queue, Shm, Thread, TimeoutPool, VectorPool, memory, rte,
+};
+
+pub use crate::event::pool::MAX_POOLS;
+pub use crate::parts::{RecursiveRwLock, RecursiveSpinLock};
+pub use crate::queue::MAX_QUEUES;
+pub use crate::queue::context::{
+    lock as order_lock, unlock as order_unlock, wait_for_turn as order_wait,
+};
+
+/// The bytes before a new packet's data.
+pub const HEADROOM: usize = rte::HEADROOM as usize;
+/// The most segments in a packet.
+pub const MAX_SEGMENTS: usize = rte::MAX_SEGMENTS;
+
+/// A number below [`MAX_QUEUES`] that no other queue has while this one exists.
+#[inline]
+pub fn queue_index(queue: Queue) -> usize {
+    queue.index()
+}
+
+/// Enqueues from an array, and returns how many were taken and why no more.
+///
+/// # Safety
+/// The words are events, of which the caller gives up as many as are taken.
+#[inline]
+pub unsafe fn enqueue(queue: Queue, events: &mut [NonNull<u8>]) -> (usize, Reason) {
+    // SAFETY: the caller's promise.
+    unsafe { Public::<true>(queue).accept(events) }
+}
+
+/// Releases the context that thread `id` has forgotten, if it holds one.
+///
+/// # Safety
+/// The calling thread has that id, and nothing borrowed from the context is used again.
+#[inline]
+pub unsafe fn release_context(id: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { context::release(context::seat(id)) }
+}
+
+/// A pool's place in the table of pools: below [`MAX_POOLS`], and its own while it exists.
+pub trait PoolIndex {
+    /// That number.
+    fn index(&self) -> usize;
+}
+
+macro_rules! indexed {
+    ($($pool:ty),*) => {$(
+        impl PoolIndex for $pool {
+            fn index(&self) -> usize {
+                self.handle().slot()
+            }
+        }
+    )*};
+}
+indexed!(BufferPool, PacketPool, TimeoutPool, VectorPool);
+
+/// The index of the pool of an event that is no packet.
+#[inline]
+pub fn pool_index(event: &Event) -> Option<usize> {
+    event.pool_slot()
+}
+
+/// Maps a block into this process, if another made it after the fork.
+pub fn map_shm(block: &Shm) -> Result<()> {
+    memory::shm::map_here(block)
+}
+
+/// Pauses, and keeps the context that the thread has forgotten until its next schedule call.
+pub fn pause(thread: &mut Thread) {
+    thread.worker.step_aside();
+}
+
+/// The longest that [`reset`](odp_api::Packet::reset) can make a packet.
+pub fn packet_capacity(packet: &Packet) -> usize {
+    packet.0.capacity()
+}
+
+/// A number that packets have in common if their pool is the same.
+pub fn mempool_of(packet: &Packet) -> usize {
+    packet.0.mempool().raw().addr()
+}
+
+/// The pieces of a stretch of a packet.
+pub fn packet_pieces(
+    packet: &Packet,
+    offset: usize,
+    len: usize,
+) -> Result<impl Iterator<Item = &[u8]>, Reason> {
+    packet.pieces(offset, len)
+}
+
+/// A lock's value, for a caller that keeps others away by other means.
+#[inline]
+pub fn unlocked<T>(lock: &crate::sync::SpinLock<T>) -> *mut T {
+    lock.bypass()
+}
