@@ -40,7 +40,7 @@ pub fn allocate<T>(
 
 pub fn pool_of(event: odp_event_t) -> odp_pool_t {
     let index = skin::pool_index(&event)
-        .or_else(|| event.cast::<Packet>().pool().map(|pool| skin::PoolIndex::index(&pool)));
+        .or_else(|| event.cast::<Packet>().pool().map(|pool| skin::AnyPool::index(&pool)));
     index.map_or(Failure::VALUE, |index| tables().pools.at(index))
 }
 
@@ -104,7 +104,10 @@ c_api! {
         }
         counts[0] as c_int
     }
-    fn odp_event_pool(event: odp_event_t) -> odp_pool_t { pool_of(event) }
+    fn odp_event_pool(event: odp_event_t) -> odp_pool_t {
+        // ODP names no pool for a timeout.
+        if event.event_type() == EventType::Timeout { Failure::VALUE } else { pool_of(event) }
+    }
     fn odp_event_user_area(event: odp_event_t) -> *mut c_void { with_user(event, area) }
     fn odp_event_user_area_and_flag(event: odp_event_t, flag: Out<c_int>) -> *mut c_void {
         let has_flag = !matches!(event.event_type(), EventType::Buffer | EventType::Timeout);
@@ -130,7 +133,7 @@ c_api! {
     fn odp_buffer_pool(buf: odp_buffer_t) -> odp_pool_t { pool_of(buf.cast()) }
     fn odp_buffer_is_valid(buf: odp_buffer_t) -> c_int { is_a(buf.cast(), ODP_EVENT_BUFFER) }
     fn odp_packet_is_valid(pkt: odp_packet_t) -> c_int { is_a(pkt.cast(), ODP_EVENT_PACKET) }
-    fn odp_buffer_print(buf: odp_buffer_t) { print(format_args!("{:?}", *buf)) }
+    fn odp_buffer_print(buf: odp_buffer_t) { print(format_args!("{:?}", *buf.valid()?)) }
 }
 
 pub fn is_a(event: odp_event_t, wanted: odp_event_type_t) -> c_int {

@@ -4,6 +4,16 @@ use crate::event::allocate;
 use crate::packet_meta::settle;
 use crate::prelude::*;
 
+/// The longest packet in C, whose layer offsets have 16 bits.
+pub const MAX_LEN: u32 = u16::MAX as u32;
+
+/// `more` as a length, if the packet may grow by it.
+fn growth(packet: &Packet, more: u32) -> Result<usize, Reason> {
+    (narrow(packet.len()).saturating_add(more) <= MAX_LEN)
+        .then_some(more as usize)
+        .ok_or(Reason::TooLong)
+}
+
 fn part(offset: u32, len: u32) -> std::ops::Range<usize> {
     offset as usize..offset as usize + len as usize
 }
@@ -49,22 +59,24 @@ c_api! {
     fn odp_packet_reset_max_len(pkt: odp_packet_t) -> u32 { narrow(skin::packet_capacity(&pkt)) }
     fn odp_packet_reset_meta(pkt: odp_packet_t) { pkt.reset_metadata() }
 
-    fn odp_packet_headroom(pkt: odp_packet_t) -> u32 { narrow(pkt.headroom()) }
+    fn odp_packet_headroom(pkt: odp_packet_t) -> u32 { narrow(skin::base_headroom(&pkt)) }
     fn odp_packet_tailroom(pkt: odp_packet_t) -> u32 { narrow(pkt.tailroom()) }
     fn odp_packet_tail(pkt: odp_packet_t) -> *mut c_void { place(&pkt, pkt.len()).0 }
-    fn odp_packet_push_head(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).push_head(len as usize)?.as_mut_ptr().cast() }
+    fn odp_packet_push_head(pkt: odp_packet_t, len: u32) -> *mut c_void {
+        settle(&mut pkt).push_head(len as usize).map(<[u8]>::as_mut_ptr).or_else(|reason| skin::push_base_head(&mut pkt, len as usize).ok_or(reason))?.cast()
+    }
     fn odp_packet_pull_head(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).pull_head(len as usize).map(|()| place(&pkt, 0).0)? }
     fn odp_packet_push_tail(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).push_tail(len as usize)?.as_mut_ptr().cast() }
     fn odp_packet_pull_tail(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).pull_tail(len as usize).map(|()| odp_packet_tail(pkt))? }
     fn odp_packet_extend_head(pkt: &mut odp_packet_t, len: u32, data_ptr: Out<*mut c_void>, seg_len: Out<u32>) -> c_int {
-        reshape(pkt, |packet| packet.extend_head(len as usize).map(|()| report(packet, 0, &data_ptr, &seg_len)))?
+        reshape(pkt, |packet| packet.extend_head(growth(packet, len)?).map(|()| report(packet, 0, &data_ptr, &seg_len)))?
     }
     fn odp_packet_trunc_head(pkt: &mut odp_packet_t, len: u32, data_ptr: Out<*mut c_void>, seg_len: Out<u32>) -> c_int {
         reshape(pkt, |packet| packet.truncate_head(len as usize).map(|()| report(packet, 0, &data_ptr, &seg_len)))?
     }
     fn odp_packet_extend_tail(pkt: &mut odp_packet_t, len: u32, data_ptr: Out<*mut c_void>, seg_len: Out<u32>) -> c_int {
         let end = pkt.len();
-        reshape(pkt, |packet| packet.extend_tail(len as usize).map(|()| report(packet, end, &data_ptr, &seg_len)))?
+        reshape(pkt, |packet| packet.extend_tail(growth(packet, len)?).map(|()| report(packet, end, &data_ptr, &seg_len)))?
     }
     fn odp_packet_trunc_tail(pkt: &mut odp_packet_t, len: u32, tail_ptr: Out<*mut c_void>, tailroom: Out<u32>) -> c_int {
         let moved = reshape(pkt, |packet| packet.truncate_tail(len as usize))?;
@@ -72,18 +84,25 @@ c_api! {
         tailroom.set(narrow(pkt.tailroom()));
         moved
     }
-    fn odp_packet_add_data(pkt: &mut odp_packet_t, offset: u32, len: u32) -> c_int { settle(pkt).insert(offset as usize, len as usize).map(|()| 1)? }
+    fn odp_packet_add_data(pkt: &mut odp_packet_t, offset: u32, len: u32) -> c_int {
+        growth(pkt, len).and_then(|len| settle(pkt).insert(offset as usize, len)).map(|()| 1)?
+    }
     fn odp_packet_rem_data(pkt: &mut odp_packet_t, offset: u32, len: u32) -> c_int { settle(pkt).remove(part(offset, len)).map(|()| 1)? }
     fn odp_packet_align(pkt: &mut odp_packet_t, offset: u32, len: u32, align: u32) -> c_int {
         reshape(pkt, |packet| packet.make_contiguous(part(offset, len), align as usize))?
     }
     fn odp_packet_concat(dst: &mut odp_packet_t, src: odp_packet_t) -> c_int {
         require(dst.as_raw() != src.as_raw(), "a packet cannot follow itself")?;
-        let copies = skin::mempool_of(dst) != skin::mempool_of(&src);
+        growth(dst, narrow(src.len()))?;
+        let (end, data) = (dst.len(), place(&src, 0).0);
         settle(dst).append(src.take()).map_err(|refused| (std::mem::forget(refused.item), refused.reason).1)?;
-        copies.into()
+        (place(dst, end).0 != data).into()
     }
-    fn odp_packet_split(pkt: &mut odp_packet_t, len: u32, tail: Out<odp_packet_t>) -> c_int { (tail.set(settle(pkt).split_off(len as usize)?.into()), 1).1 }
+    // The head stays where it is.
+    fn odp_packet_split(pkt: &mut odp_packet_t, len: u32, tail: Out<odp_packet_t>) -> c_int {
+        tail.set(settle(pkt).split_off(len as usize)?.into());
+        0
+    }
 
     fn odp_packet_ref(pkt: odp_packet_t, offset: u32) -> odp_packet_t { pkt.reference(offset as usize)?.into() }
     fn odp_packet_ref_static(pkt: odp_packet_t) -> odp_packet_t {
@@ -136,11 +155,11 @@ c_api! {
     }
 
     fn odp_packet_print(pkt: odp_packet_t) {
-        let lengths: Vec<_> = pkt.segments().map(<[u8]>::len).collect();
+        let lengths: Vec<_> = pkt.valid()?.segments().map(<[u8]>::len).collect();
         print(format_args!("{:?} in segments of {lengths:?}, from port {:?}: {:?}", *pkt, pkt.input_port(), settle(&mut *{ pkt }).stored_headers()))
     }
     fn odp_packet_print_data(pkt: odp_packet_t, offset: u32, len: u32) {
-        let bytes: Vec<u8> = skin::packet_pieces(&pkt, offset as usize, len as usize)?.flatten().copied().collect();
+        let bytes: Vec<u8> = skin::packet_pieces(&*pkt.valid()?, offset as usize, len as usize)?.flatten().copied().collect();
         let line = |bytes: &[u8]| bytes.iter().map(|byte| format!(" {byte:02x}")).collect::<String>() + "\n";
         print(format_args!("{:?} from {offset}:\n{}", *pkt, bytes.chunks(16).map(line).collect::<String>()))
     }

@@ -22,10 +22,6 @@ c_api! {
     fn odp_packet_aging_tmo_set(_pkt: odp_packet_t, tmo_ns: u64) {
         if tmo_ns != 0 { absent("transmit ageing")? }
     }
-    fn odp_packet_free_ctrl(_pkt: odp_packet_t) -> odp_packet_free_ctrl_t { ODP_PACKET_FREE_CTRL_DISABLED }
-    fn odp_packet_free_ctrl_set(_pkt: odp_packet_t, ctrl: odp_packet_free_ctrl_t) {
-        if ctrl != ODP_PACKET_FREE_CTRL_DISABLED { absent("way to keep a packet that is sent")? }
-    }
     fn odp_packet_proto_stats(_pkt: odp_packet_t) -> odp_proto_stats_t { null_mut() }
     fn odp_packet_proto_stats_request(_pkt: odp_packet_t, opt: Option<&mut odp_packet_proto_stats_opt_t>) {
         if opt.is_some_and(|opt| !opt.stat.is_null()) { absent("protocol statistics")? }

@@ -9,6 +9,7 @@ use crate::prelude::*;
 /// The places in a packet's marks, as a shift and a width.
 const COLOR: (u32, u32) = (0, 2);
 const KEEP: (u32, u32) = (2, 1);
+const DONT_FREE: (u32, u32) = (3, 1);
 const ADJUSTMENT: (u32, u32) = (8, 8);
 /// Plus one.
 const PAYLOAD: (u32, u32) = (16, 16);
@@ -138,7 +139,15 @@ c_api! {
     }
     fn odprs_packet_flags(pkt: odp_packet_t) -> u32 { headers(&mut pkt).flags.bits() }
     fn odprs_packet_flags_set(pkt: odp_packet_t, flags: u32, on: c_int) {
-        change(&mut pkt, |own| own.flags.set(PacketFlags::from_bits_retain(flags), on != 0))
+        // A stacked tag is a tag too, and setting a plain one says that it is not stacked.
+        let flags = PacketFlags::from_bits_retain(flags);
+        change(&mut pkt, |own| {
+            if flags.intersects(PacketFlags::VLAN | PacketFlags::QINQ) {
+                own.flags.remove(PacketFlags::QINQ);
+                own.flags.set(PacketFlags::VLAN, on != 0);
+            }
+            own.flags.set(flags, on != 0)
+        })
     }
     fn odprs_packet_layer(pkt: odp_packet_t, number: c_int) -> u32 { layer(&mut headers(&mut pkt), number).map_or(NO_OFFSET, u32::from) }
     fn odprs_packet_layer_set(pkt: odp_packet_t, number: c_int, offset: u32) -> c_int {
@@ -178,6 +187,9 @@ c_api! {
     fn odp_packet_color_set(pkt: odp_packet_t, color: odp_packet_color_t) { set_mark(&mut pkt, COLOR, color) }
     fn odp_packet_drop_eligible(pkt: odp_packet_t) -> odp_bool_t { mark(&pkt, KEEP) == 0 }
     fn odp_packet_drop_eligible_set(pkt: odp_packet_t, eligible: odp_bool_t) { set_mark(&mut pkt, KEEP, (!eligible).into()) }
+    // No port has the capability, so as ODP lays down they ignore it.
+    fn odp_packet_free_ctrl(pkt: odp_packet_t) -> odp_packet_free_ctrl_t { mark(&pkt, DONT_FREE) }
+    fn odp_packet_free_ctrl_set(pkt: odp_packet_t, ctrl: odp_packet_free_ctrl_t) { set_mark(&mut pkt, DONT_FREE, ctrl) }
     fn odp_packet_shaper_len_adjust(pkt: odp_packet_t) -> i8 { mark(&pkt, ADJUSTMENT) as i8 }
     fn odp_packet_shaper_len_adjust_set(pkt: odp_packet_t, adj: i8) { set_mark(&mut pkt, ADJUSTMENT, adj as u32) }
     fn odp_packet_payload_offset(pkt: odp_packet_t) -> u32 { mark(&pkt, PAYLOAD).checked_sub(1).unwrap_or(NO_OFFSET) }

@@ -1,13 +1,19 @@
 //! Pools.
 
 use odp::api::UserArea;
-use skin::PoolIndex;
+use skin::AnyPool;
 
 use crate::prelude::*;
 
 /// What `odp_pool_param_init` asks for. It stands for the platform's choice.
 const DEFAULT_CACHE: u32 = 256;
 const SEGMENT: u32 = 2048;
+// Programs size their pools by the capability, so these fit into the default memory. More is not refused.
+const MAX_OBJECTS: u32 = 1 << 20;
+const MAX_PACKETS: u32 = 1 << 18;
+const MAX_BUFFER_SIZE: u32 = 1 << 20;
+/// What concatenation links, and the longest packet's full segments, with room to spare.
+const MAX_SEGMENTS: u32 = 256;
 /// The only statistic that DPDK's pools keep.
 const AVAILABLE: u64 = 1;
 
@@ -149,6 +155,7 @@ fn enter(pool: Pool, param: odp_pool_param_t) -> Outcome<odp_pool_t> {
 /// Fills the fields that the capability of every type of pool has.
 macro_rules! limits {
     ($limits:ident: $($place:expr),*) => {$(
+        $place.max_num = MAX_OBJECTS;
         ($place.max_pools, $place.max_uarea_size) = (narrow($limits.max_pools), narrow($limits.max_user_area));
         ($place.uarea_persistence, $place.max_cache_size, $place.stats.all) = (true, narrow($limits.max_cache), AVAILABLE);
     )*};
@@ -159,11 +166,11 @@ c_api! {
         let limits = instance()?.pool_capability();
         capa.fill(|capa| {
             limits!(limits: capa.buf, capa.pkt, capa.tmo, capa.vector, capa.event_vector);
-            (capa.max_pools, capa.buf.max_align, capa.buf.max_size) = (narrow(limits.max_pools), narrow(limits.max_buffer_align), narrow(limits.max_buffer_size));
+            (capa.max_pools, capa.buf.max_align, capa.buf.max_size) = (narrow(limits.max_pools), narrow(limits.max_buffer_align), MAX_BUFFER_SIZE);
             [capa.vector.max_size, capa.event_vector.max_size] = [narrow(limits.max_vector_size); 2];
             let pkt = &mut capa.pkt;
-            // Layer offsets have 16 bits.
-            (pkt.max_len, pkt.max_align, pkt.max_segs_per_pkt) = (u16::MAX.into(), 64, narrow(skin::MAX_SEGMENTS));
+            pkt.max_num = MAX_PACKETS;
+            (pkt.max_len, pkt.max_align, pkt.max_segs_per_pkt) = (crate::packet::MAX_LEN, 64, MAX_SEGMENTS);
             [pkt.min_headroom, pkt.max_headroom] = [narrow(skin::HEADROOM); 2];
             (pkt.min_seg_len, pkt.max_seg_len) = (SEGMENT, narrow(limits.max_segment_size));
         })?
@@ -182,6 +189,7 @@ c_api! {
     }
     fn odp_pool_destroy(pool: odp_pool_t) -> c_int {
         // Its memory goes when its last event is back, and a queue with an aggregator lets go of it.
+        any!(&pool.valid()?.pool, pool => pool.write_off());
         tables().pools.remove(pool)?
     }
     fn odp_pool_lookup(name: *const c_char) -> odp_pool_t {
@@ -193,7 +201,7 @@ c_api! {
         info.fill(|info| {
             (info.type_, info.__bindgen_anon_1.params, info.pkt.max_num) = (pool.param.type_, pool.param, count);
             info.name = pool.name.as_ref().map_or(c"".as_ptr(), |name| name.as_ptr());
-            info.max_data_addr = usize::MAX;
+            (info.min_data_addr, info.max_data_addr) = any!(&pool.pool, pool => pool.addresses().into_inner());
         })?
     }
     fn odp_pool_print(pool: odp_pool_t) { print(pool.valid()?.describe()) }

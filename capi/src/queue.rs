@@ -209,7 +209,8 @@ c_api! {
     }
     fn odp_queue_info(queue: odp_queue_t, info: Out<odp_queue_info_t>) -> c_int {
         let (given, entry) = (queue.valid()?.len().map(|_| given(queue))??, entry(*queue));
-        let (context, context_len) = (entry.context.load(Relaxed), entry.context_len.load(Relaxed));
+        let own = (entry.context.load(Relaxed), entry.context_len.load(Relaxed));
+        let (context, context_len) = queue.aggregator_of().map_or(own, |_| (null_mut(), 0));
         info.set(odp_queue_info_t { name: given.name.as_ptr(), param: odp_queue_param_t { type_: odp_queue_type(queue), context, context_len, ..given.param } });
         0
     }

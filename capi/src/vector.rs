@@ -35,7 +35,7 @@ c_api! {
         resize(&mut vector, size as usize)?
     }
     fn odp_event_vector_print(vector: odp_event_vector_t) {
-        print(format_args!("{:?}: {:?}", *vector, vector.iter().collect::<Vec<_>>()))
+        print(format_args!("{:?}: {:?}", *vector.valid()?, vector.iter().collect::<Vec<_>>()))
     }
     fn odp_event_vector_type(vector: odp_event_vector_t) -> odp_event_type_t {
         vector.content_type().map_or(ODP_EVENT_ANY, c_type)
@@ -54,7 +54,7 @@ c_api! {
         resize(&mut vector, size as usize)?
     }
     fn odp_packet_vector_print(vector: odp_packet_vector_t) {
-        print(format_args!("{:?}: {:?}", *vector, vector.iter().collect::<Vec<_>>()))
+        print(format_args!("{:?}: {:?}", *vector.valid()?, vector.iter().collect::<Vec<_>>()))
     }
     fn odp_packet_vector_valid(vector: odp_packet_vector_t) -> c_int {
         let is_packet = |event: &Event| event.event_type() == EventType::Packet;

@@ -1,6 +1,7 @@
 //! What only the C library needs: C has no guards or owners, so it does by hand what they do. None of
 //! this is part of the stable API.
 
+use std::ops::RangeInclusive;
 use std::ptr::NonNull;
 
 use odp_api::{Reason, Result};
@@ -20,8 +21,6 @@ pub use crate::queue::context::{
 
 /// The bytes before a new packet's data.
 pub const HEADROOM: usize = rte::HEADROOM as usize;
-/// The most segments in a packet.
-pub const MAX_SEGMENTS: usize = rte::MAX_SEGMENTS;
 
 /// A number below [`MAX_QUEUES`] that no other queue has while this one exists.
 #[inline]
@@ -49,17 +48,30 @@ pub unsafe fn release_context(id: usize) {
     unsafe { context::release(context::seat(id)) }
 }
 
-/// A pool's place in the table of pools: below [`MAX_POOLS`], and its own while it exists.
-pub trait PoolIndex {
-    /// That number.
+/// What C needs of a pool of any type.
+pub trait AnyPool {
+    /// Its place in the table of pools: below [`MAX_POOLS`], and its own while it exists.
     fn index(&self) -> usize;
+    /// Lets the instance end though some of its events never come back.
+    fn write_off(&self);
+    /// The stretch of memory that its events lie in.
+    fn addresses(&self) -> RangeInclusive<usize>;
 }
 
 macro_rules! indexed {
     ($($pool:ty),*) => {$(
-        impl PoolIndex for $pool {
+        impl AnyPool for $pool {
             fn index(&self) -> usize {
                 self.handle().slot()
+            }
+
+            fn write_off(&self) {
+                self.handle().write_off()
+            }
+
+            fn addresses(&self) -> RangeInclusive<usize> {
+                // SAFETY: the handle keeps the pool alive.
+                unsafe { self.handle().mempool().addresses() }
             }
         }
     )*};
@@ -87,9 +99,18 @@ pub fn packet_capacity(packet: &Packet) -> usize {
     packet.0.capacity()
 }
 
-/// A number that packets have in common if their pool is the same.
-pub fn mempool_of(packet: &Packet) -> usize {
-    packet.0.mempool().raw().addr()
+/// The headroom of a packet whose first segment is its own, though references share that.
+pub fn base_headroom(packet: &Packet) -> usize {
+    packet.0.base_headroom()
+}
+
+/// Takes some of that headroom into the data, and returns where the data now starts.
+///
+/// # Safety
+/// No reference has those bytes.
+pub unsafe fn push_base_head(packet: &mut Packet, len: usize) -> Option<*mut u8> {
+    // SAFETY: the caller's promise.
+    unsafe { packet.0.grow_base_head(len) }
 }
 
 /// The pieces of a stretch of a packet.

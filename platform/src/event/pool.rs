@@ -249,6 +249,11 @@ impl Handle {
         unsafe { self.mempool.available() }
     }
 
+    /// Lets the instance end though some of the pool's events never come back.
+    pub fn write_off(&self) {
+        self.with_entry(|entry| entry.current = false);
+    }
+
     /// Why the pool is still needed, if it is.
     pub fn in_use(&self) -> Option<Error> {
         let (name, out) = (self.name(), self.count().saturating_sub(self.available()));

@@ -22,7 +22,7 @@ use crate::rte::{self, Shared, Word};
 use crate::{Event, Vector, VectorPool};
 
 const MAX_PER_QUEUE: usize = 8;
-const SIZES: RangeInclusive<usize> = 1..=MAX_VECTOR_SIZE;
+const SIZES: RangeInclusive<usize> = 2..=MAX_VECTOR_SIZE;
 const TIMEOUTS: RangeInclusive<Duration> = Duration::from_nanos(1)..=Duration::from_secs(24 * 3600);
 
 /// Taken inside a tail's gate, never the other way round.

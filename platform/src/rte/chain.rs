@@ -83,13 +83,35 @@ impl Mbuf {
     /// Takes headroom into the data, and returns it.
     #[inline]
     pub fn grow_head(&mut self, more: usize) -> Option<&mut [u8]> {
-        let [offset, len, _] = (more <= self.headroom()).then(|| self.0.extent())?;
-        // SAFETY: there is that much headroom, and no other mbuf has these bytes.
+        // SAFETY: no other mbuf has the bytes of `headroom`.
+        (more <= self.headroom())
+            .then(|| unsafe { std::slice::from_raw_parts_mut(self.take_headroom(more), more) })
+    }
+
+    /// The headroom of a first segment that has a buffer of its own, whether or not that is shared.
+    pub fn base_headroom(&self) -> usize {
+        let borrows = self.0.get::<u64>(sys::SHIM_MBUF_OL_FLAGS) & sys::SHIM_MBUF_BORROWS_DATA != 0;
+        if borrows { self.headroom() } else { self.0.extent()[0] }
+    }
+
+    /// # Safety
+    /// No other mbuf has the last `more` bytes of the base's headroom.
+    pub unsafe fn grow_base_head(&mut self, more: usize) -> Option<*mut u8> {
+        // SAFETY: the caller's promise.
+        (more <= self.base_headroom()).then(|| unsafe { self.take_headroom(more) })
+    }
+
+    /// # Safety
+    /// There is that much headroom, and no other mbuf has those bytes.
+    #[inline]
+    unsafe fn take_headroom(&mut self, more: usize) -> *mut u8 {
+        let [offset, len, _] = self.0.extent();
+        // SAFETY: the caller's promise.
         unsafe {
             self.0.place(offset - more, len + more);
             self.set_totals(self.len() + more, self.segment_count());
-            Some(std::slice::from_raw_parts_mut(self.0.bytes().0, more))
         }
+        self.0.bytes().0
     }
 
     /// Takes tailroom into the data, and returns it.

@@ -171,6 +171,23 @@ impl Mempool {
         self.0.as_ptr()
     }
 
+    /// From the first byte of the pool's memory to the last.
+    ///
+    /// # Safety
+    /// The pool is alive.
+    pub unsafe fn addresses(self) -> std::ops::RangeInclusive<usize> {
+        // SAFETY: the caller's promise; the list of chunks does not change once the pool is full.
+        let chunks = unsafe {
+            std::iter::successors(self.0.as_ref().mem_list.stqh_first.as_ref(), |chunk| {
+                chunk.next.stqe_next.as_ref()
+            })
+        };
+        let (start, end) = chunks.fold((usize::MAX, 1), |(start, end), chunk| {
+            (chunk.addr.addr().min(start), end.max(chunk.addr.addr() + chunk.len))
+        });
+        start..=end - 1
+    }
+
     /// Calls `init` on every object.
     ///
     /// # Safety

@@ -141,9 +141,9 @@ impl odp_api::Timer<Dpdk> for Timer {
 
     fn cancel(&self) -> Result<Event, Reason> {
         self.with(|stock, index| {
-            let state = stock.state(index);
+            let single = stock.state(index).series.is_none();
             let event =
-                state.event.take_if(|_| state.series.is_none()).ok_or(Reason::NotRunning)?;
+                single.then(|| stock.take_event(index)).flatten().ok_or(Reason::NotRunning)?;
             stock.disarm(index);
             Ok(event)
         })

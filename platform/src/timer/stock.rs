@@ -207,13 +207,21 @@ impl Stock {
         self.wheel.remove(index);
     }
 
-    fn fire(&mut self, index: u32, now: Time) {
+    /// Takes a timer's event. A timeout then says where it is from.
+    #[inline]
+    pub fn take_event(&mut self, index: u32) -> Option<Event> {
         let timer = id(self.number, index);
-        let state = self.state(index);
-        let (Some(mut event), expiry) = (state.event.take(), state.expiry) else { return };
-        if let Some(timeout) = event.as_timeout() {
-            timeout.set_stamp(Stamp { timer, user_value: state.user_value, expiry });
+        let &mut State { ref mut event, user_value, expiry, .. } = self.state(index);
+        if let Some(timeout) = event.as_mut()?.as_timeout() {
+            timeout.set_stamp(Stamp { timer, user_value, expiry });
         }
+        event.take()
+    }
+
+    fn fire(&mut self, index: u32, now: Time) {
+        let Some(event) = self.take_event(index) else { return };
+        let state = self.state(index);
+        let expiry = state.expiry;
         let Err(refused) = state.destination.offer(event) else { return };
         state.event = Some(refused.item);
         if refused.reason == Reason::Full {

@@ -127,7 +127,7 @@ ODPRS_CAS_128(cas_acq_rel)
 static inline int odp_atomic_lock_free_u64(odp_atomic_op_t *operations)
 {
 	if (operations)
-		operations->all_bits = (1u << 21) - 1;
+		operations->all_bits = (1u << 21) - 2; /* ODP counts init as no atomic operation. */
 	return 2;
 }
 

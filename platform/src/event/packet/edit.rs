@@ -7,6 +7,9 @@ use odp_api::{Packet as _, Reason, Refused};
 use super::{MAX_PACKET_LEN, Packet};
 use crate::rte::{HEADROOM, MAX_SEGMENTS, Mbuf};
 
+/// Beyond this many segments an appended packet is copied, so that many small ones make no long chain.
+const MOST_JOINED: usize = 128;
+
 pub fn span(part: &Range<usize>) -> Result<usize, Reason> {
     part.end.checked_sub(part.start).ok_or(Reason::OutOfRange)
 }
@@ -233,6 +236,7 @@ impl Packet {
         let linkable = self.0.mempool() == other.0.mempool()
             && len != 0
             && more != 0
+            && self.0.segment_count() + other.0.segment_count() <= MOST_JOINED
             && self.check_growth(more).is_ok();
         if linkable {
             return self

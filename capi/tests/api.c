@@ -1,0 +1,185 @@
+/* What is particular to the C library. The platform's behaviour has its tests in Rust. */
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <odp_api.h>
+
+#define CHECK(holds) ((holds) ? (void)0 : fail(__LINE__, #holds))
+
+static char logged[4096];
+
+static void fail(int line, const char *text)
+{
+	fprintf(stderr, "api.c:%d: not true: %s\nlast logged: %s\n", line, text, logged);
+	exit(EXIT_FAILURE);
+}
+
+/* It takes the place of the library's weak one. */
+int odp_override_log(odp_log_level_t level ODP_UNUSED, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	int count = vsnprintf(logged, sizeof(logged), format, arguments);
+	va_end(arguments);
+	return count;
+}
+
+static odp_pool_t pool_of(odp_pool_type_t type, uint32_t num, uint32_t size)
+{
+	odp_pool_param_t param;
+
+	odp_pool_param_init(&param);
+	param.type = type;
+	param.buf.num = param.pkt.num = param.tmo.num = param.event_vector.num = num;
+	param.buf.size = param.pkt.len = param.event_vector.max_size = size;
+
+	odp_pool_t pool = odp_pool_create(NULL, &param);
+
+	CHECK(pool != ODP_POOL_INVALID);
+	return pool;
+}
+
+static void a_failure_is_logged_as_text_and_sets_errno(void)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_PACKET, 64, 64);
+
+	CHECK(odp_pktio_open("%s%n", pool, NULL) == ODP_PKTIO_INVALID && strstr(logged, "%s%n"));
+	CHECK(odp_pool_ext_create(NULL, NULL) == ODP_POOL_INVALID && odp_errno() == ENOTSUP);
+	odp_event_vector_print(ODP_EVENT_VECTOR_INVALID);
+	CHECK(strstr(logged, "odp_event_vector_print: the handle is the invalid one"));
+	odp_packet_print(ODP_PACKET_INVALID);
+	odp_buffer_print(ODP_BUFFER_INVALID);
+	CHECK(strstr(logged, "odp_buffer_print") && odp_errno() == EINVAL);
+	CHECK(odp_pool_destroy(pool) == 0);
+}
+
+static void the_pool_capability_can_be_reached(void)
+{
+	odp_pool_capability_t capa;
+
+	CHECK(odp_pool_capability(&capa) == 0 && capa.buf.max_num && capa.pkt.max_num && capa.tmo.max_num);
+	CHECK(odp_pool_destroy(pool_of(ODP_POOL_BUFFER, capa.buf.max_num, 8)) == 0);
+	CHECK(odp_pool_destroy(pool_of(ODP_POOL_BUFFER, 100, capa.buf.max_size)) == 0);
+	CHECK(odp_pool_destroy(pool_of(ODP_POOL_PACKET, capa.pkt.max_num, 64)) == 0);
+	CHECK(odp_pool_destroy(pool_of(ODP_POOL_TIMEOUT, capa.tmo.max_num, 0)) == 0);
+}
+
+static void a_packet_keeps_within_the_capability_and_its_pools_addresses(void)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_PACKET, 1024, 100);
+	odp_packet_t packet = odp_packet_alloc(pool, 100), tail;
+	uintptr_t data = (uintptr_t)odp_packet_data(packet);
+	odp_pool_capability_t capa;
+	odp_pool_info_t info;
+
+	CHECK(odp_pool_capability(&capa) == 0 && odp_pool_info(pool, &info) == 0);
+	CHECK(info.min_data_addr <= data && data + 99 <= info.max_data_addr);
+	CHECK(info.max_data_addr - info.min_data_addr < 1024 * 8192);
+	for (int i = 0; i < 600; i++)
+		CHECK(odp_packet_concat(&packet, odp_packet_alloc(pool, 100)) >= 0);
+	CHECK((uint32_t)odp_packet_num_segs(packet) <= capa.pkt.max_segs_per_pkt);
+	CHECK(odp_packet_extend_tail(&packet, capa.pkt.max_len - 60100, NULL, NULL) >= 0);
+	CHECK(odp_packet_extend_tail(&packet, 1, NULL, NULL) < 0 && odp_packet_extend_head(&packet, 1, NULL, NULL) < 0);
+	CHECK(odp_packet_split(&packet, 50, &tail) == 0 && (uintptr_t)odp_packet_data(packet) == data);
+	odp_packet_free(packet);
+	odp_packet_free(tail);
+	CHECK(odp_pool_destroy(pool) == 0);
+}
+
+static void a_packet_with_references_keeps_its_headroom_and_flags(void)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_PACKET, 8, 100);
+	odp_packet_t base = odp_packet_alloc(pool, 100), reference = odp_packet_ref(base, 20);
+
+	CHECK(odp_packet_headroom(reference) == 0 && odp_packet_push_head(reference, 1) == NULL);
+	CHECK(odp_packet_push_head(base, odp_packet_headroom(base)) == odp_packet_head(base));
+	CHECK(odp_packet_len(base) == 228 && odp_packet_len(reference) == 80);
+
+	odp_packet_has_vlan_qinq_set(base, 1);
+	CHECK(odp_packet_has_vlan(base) && odp_packet_has_vlan_qinq(base));
+	odp_packet_has_vlan_set(base, 1);
+	CHECK(odp_packet_has_vlan(base) && !odp_packet_has_vlan_qinq(base));
+	odp_packet_free_ctrl_set(base, ODP_PACKET_FREE_CTRL_DONT_FREE);
+	CHECK(odp_packet_free_ctrl(base) == ODP_PACKET_FREE_CTRL_DONT_FREE);
+	odp_packet_free(base);
+	odp_packet_free(reference);
+	CHECK(odp_pool_destroy(pool) == 0);
+}
+
+static void an_aggregator_has_no_context(void)
+{
+	odp_event_aggr_config_t config = { .pool = pool_of(ODP_POOL_EVENT_VECTOR, 8, 2), .max_size = 2, .event_type = ODP_EVENT_ANY };
+	odp_queue_capability_t capa;
+	odp_queue_param_t param;
+	odp_queue_info_t info;
+
+	odp_queue_param_init(&param);
+	param.num_aggr = 1;
+	param.aggr = &config;
+	param.context = &config;
+
+	odp_queue_t queue = odp_queue_create(NULL, &param);
+
+	CHECK(odp_queue_capability(&capa) == 0 && capa.plain.aggr.min_size == 2);
+	CHECK(odp_queue_info(queue, &info) == 0 && info.param.context == &config);
+	CHECK(odp_queue_info(odp_queue_aggr(queue, 0), &info) == 0 && info.param.context == NULL);
+	CHECK(odp_queue_destroy(queue) == 0 && odp_pool_destroy(config.pool) == 0);
+}
+
+static void a_cancelled_timeout_names_its_timer_and_no_pool(void)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_TIMEOUT, 1, 0);
+	odp_timer_pool_param_t param = { .res_ns = 1000, .max_tmo = ODP_TIME_HOUR_IN_NS, .num_timers = 1 };
+	odp_timer_pool_t timers = odp_timer_pool_create(NULL, &param);
+	odp_queue_t queue = odp_queue_create(NULL, NULL);
+	odp_timer_t timer = odp_timer_alloc(timers, queue, &param);
+	odp_timer_start_t start = { ODP_TIMER_TICK_REL, ODP_TIME_MIN_IN_NS, odp_timeout_to_event(odp_timeout_alloc(pool)) };
+	odp_event_t event;
+
+	CHECK(odp_timer_start(timer, &start) == ODP_TIMER_SUCCESS && odp_timer_cancel(timer, &event) == ODP_TIMER_SUCCESS);
+	CHECK(odp_timeout_timer(odp_timeout_from_event(event)) == timer);
+	CHECK(odp_timeout_user_ptr(odp_timeout_from_event(event)) == &param && odp_event_pool(event) == ODP_POOL_INVALID);
+	odp_event_free(event);
+	CHECK(odp_timer_free(timer) == 0 && odp_queue_destroy(queue) == 0 && odp_pool_destroy(pool) == 0);
+	odp_timer_pool_destroy(timers);
+}
+
+static void a_released_event_arrives(void)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_BUFFER, 1, 8);
+	odp_queue_t queue = odp_queue_create(NULL, NULL);
+	odp_event_t event = odp_buffer_to_event(odp_buffer_alloc(pool));
+
+	CHECK(odprs_queue_enq_released(queue, event) == 0 && odp_queue_deq(queue) == event);
+	odp_event_free(event);
+	CHECK(odp_queue_destroy(queue) == 0 && odp_pool_destroy(pool) == 0);
+}
+
+int main(void)
+{
+	odp_instance_t instance;
+	odp_atomic_op_t operations;
+
+	CHECK(odp_init_global(&instance, NULL, NULL) == 0 && odp_init_local(instance, ODP_THREAD_CONTROL) == 0);
+	CHECK(odp_atomic_lock_free_u64(&operations) == 2 && !operations.op.init && operations.op.bit_clr);
+	a_failure_is_logged_as_text_and_sets_errno();
+	the_pool_capability_can_be_reached();
+	a_packet_keeps_within_the_capability_and_its_pools_addresses();
+	a_packet_with_references_keeps_its_headroom_and_flags();
+	an_aggregator_has_no_context();
+	a_cancelled_timeout_names_its_timer_and_no_pool();
+	a_released_event_arrives();
+
+	/* A pool keeps the instance from ending, but an event that was lost with it does not. */
+	odp_pool_t pool = pool_of(ODP_POOL_BUFFER, 1, 8);
+
+	CHECK(odp_buffer_alloc(pool) != ODP_BUFFER_INVALID && odp_term_local() == 0);
+	CHECK(odp_term_global(instance) < 0 && strstr(logged, "pool"));
+	CHECK(odp_pool_destroy(pool) == 0 && odp_term_global(instance) == 0);
+	puts("passed");
+	return 0;
+}
