@@ -68,17 +68,59 @@ fn run(args: &Args) -> Result<()> {
         queue.set_context(*next)?;
     }
 
+    let job =
+        Job { goal: args.goal, forward: args.forward != 0, work: Duration::from_nanos(args.work) };
     measure::rate(&odp, &cpus, args.json, |_, thread| {
-        let (mut events, mut done) = (Burst::<Event, MAX_BURST>::with_capacity(args.burst), 0);
-        while done < args.goal {
-            let Some(context) = thread.schedule_burst(Wait::No, &mut events) else { continue };
-            done += events.len() as u64;
-            let next = if args.forward == 0 { None } else { context.get().copied() };
-            if args.work != 0 {
-                measure::spin(Duration::from_nanos(args.work));
+        Ok(if args.burst == 1 { job.singly(thread)? } else { job.in_bursts(thread, args.burst)? })
+    })
+}
+
+/// What each worker does. Its methods return how many events they handled.
+#[derive(Clone, Copy)]
+struct Job {
+    goal: u64,
+    forward: bool,
+    work: Duration,
+}
+
+impl Job {
+    /// Does the work, and returns where the events go.
+    #[inline(always)]
+    fn process(self, context: &Context<'_>) -> Queue {
+        if !self.work.is_zero() {
+            measure::spin(self.work);
+        }
+        if self.forward
+            && let Some(&next) = context.get()
+        {
+            next
+        } else {
+            context.queue()
+        }
+    }
+
+    fn singly(self, thread: &mut Thread) -> Result<u64, Reason> {
+        let mut done = 0;
+        while done < self.goal {
+            let Some((event, context)) = thread.schedule(Wait::No) else { continue };
+            let to = self.process(&context);
+            if let Err(refused) = to.enqueue(event) {
+                let mut one = Burst::<Event, 1>::new();
+                one.fill_from([refused.item]);
+                measure::enqueue_all(to, &mut one)?;
             }
-            measure::enqueue_all(next.unwrap_or(context.queue()), &mut events)?;
+            done += 1;
         }
         Ok(done)
-    })
+    }
+
+    fn in_bursts(self, thread: &mut Thread, burst: usize) -> Result<u64, Reason> {
+        let (mut events, mut done) = (Burst::<Event, MAX_BURST>::with_capacity(burst), 0);
+        while done < self.goal {
+            let Some(context) = thread.schedule_burst(Wait::No, &mut events) else { continue };
+            done += events.len() as u64;
+            measure::enqueue_all(self.process(&context), &mut events)?;
+        }
+        Ok(done)
+    }
 }

@@ -52,7 +52,8 @@ fn a_ports_queues_refuse_what_they_cannot_do() {
     fails(from.destroy(), &["attached to a port"]);
     fails(port.input(0), &["input queues"]);
     fails(port.output(0), &["output queues"]);
-    assert_eq!(from.enqueue(packet()).unwrap_err().reason, Reason::WrongMode);
+    from.enqueue(packet()).unwrap();
+    assert!(from.dequeue().is_ok());
     assert_eq!(to.enqueue(event(&buffers, 0)).unwrap_err().reason, Reason::WrongType);
     assert_eq!(to.dequeue().unwrap_err(), Reason::WrongMode);
     port.stop().unwrap();

@@ -53,6 +53,10 @@ pub trait Event<P: Platform>: IntoEvent<P> {
 
     /// The same burst as one of packets, if it holds nothing else. Nothing is copied.
     fn as_packets(events: &mut Batch<Self>) -> Option<&mut Batch<P::Packet>>;
+
+    /// Frees every event of the burst, as [`Batch::clear`] does. It is several times as fast if they
+    /// are all packets, or all buffers of one pool.
+    fn free_burst<E: IntoEvent<P>>(events: &mut Batch<E>);
 }
 
 /// The application's own data beside an event.

@@ -162,6 +162,8 @@ pub trait Timer<P: Platform>: Sealed + Debug + Send + Sync + 'static {
 
     /// Stops such a timer, and returns its event; also if its queue has been destroyed. On
     /// [`Reason::NotRunning`] after a start, the event has gone to the queue.
+    ///
+    /// A [`Timeout`] comes back with the timer's id, its user value and the time that it was set for.
     fn cancel(&self) -> Result<P::Event, Reason>;
 
     /// Starts the timer, to enqueue `timeout` at `first`, or else one period from now, and in every

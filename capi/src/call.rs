@@ -140,6 +140,20 @@ impl<T> Out<T> {
         }
     }
 
+    /// # Safety
+    /// There are that many values, and there is room for them.
+    #[inline(always)]
+    pub unsafe fn copy(&self, values: *const T, count: usize) {
+        // SAFETY: the caller's promise. One is on its own, so that it compiles to a move and not a call.
+        unsafe {
+            match count {
+                0 => {}
+                1 => self.0.copy_from_nonoverlapping(values, 1),
+                _ => self.0.copy_from_nonoverlapping(values, count),
+            }
+        }
+    }
+
     /// Clears the place, lets `fill` set its fields, and returns 0.
     ///
     /// # Safety

@@ -1,5 +1,7 @@
 //! Events of any type, and buffers.
 
+use std::mem::ManuallyDrop;
+
 use odp::api::UserArea;
 
 use crate::prelude::*;
@@ -14,9 +16,11 @@ pub fn receive<T>(
     num: c_int,
     fill: impl FnOnce(&mut Batch<T>) -> Outcome<()>,
 ) -> Outcome<c_int> {
-    let mut burst = Burst::<T, BURST>::with_capacity(num.max(0) as usize);
-    fill(&mut burst)?;
-    Ok(into.spread(num, burst.drain().map(Word::from)))
+    let mut burst = ManuallyDrop::new(Burst::<T, BURST>::with_capacity(num.max(0) as usize));
+    let filled = fill(&mut burst);
+    // SAFETY: C has room for `num` handles, each of which is the event's word, and takes them over.
+    unsafe { into.copy(burst.as_ptr().cast(), burst.len()) };
+    filled.map(|()| burst.len() as c_int)
 }
 
 /// Allocates up to `num` events, as many bursts as that takes.
@@ -117,7 +121,7 @@ c_api! {
     fn odp_event_is_valid(event: odp_event_t) -> c_int { (event.is_valid() && pool_of(event).is_valid()).into() }
     fn odp_event_free(event: odp_event_t) { drop(event.take()) }
     fn odprs_free_multi(events: *const c_void, num: c_int) {
-        array(events.cast::<odp_event_t>(), num).iter().for_each(|event| drop(event.take()))
+        skin::free(array(events.cast(), num))
     }
     // The scheduler's capability allows only flow 0.
     fn odp_event_flow_id(_event: odp_event_t) -> u32 { 0 }

@@ -24,6 +24,8 @@ pub struct Port {
     pub driver: CString,
     pub pool: odp_pool_t,
     pub param: odp_pktio_param_t,
+    /// Whether it opened with its address filter on, which ODP expects of a port that can switch it.
+    filters: bool,
 }
 
 pub struct State {
@@ -35,6 +37,10 @@ pub struct State {
 }
 
 impl Port {
+    fn is_loop(&self) -> bool {
+        self.name.to_bytes().starts_with(b"loop") && *self.driver == *c"net_ring"
+    }
+
     /// Changes the configuration of a stopped port, or leaves it as it was.
     pub fn change(&self, edit: impl FnOnce(&mut PktioConfig)) -> Outcome<WriteGuard<'_, State>> {
         let mut state = self.state.write();
@@ -65,7 +71,15 @@ fn enter(
         CString::new(info.driver).unwrap_or_default(),
         State { port, config, started: false, zero: PktioStats::default() },
     );
-    let port = Port { ends: Ends::default(), state: RwLock::new(state), name, driver, pool, param };
+    let port = Port {
+        ends: Ends::default(),
+        state: RwLock::new(state),
+        name,
+        driver,
+        pool,
+        param,
+        filters: !info.promiscuous,
+    };
     tables().ports.insert([info.index.into()].into_iter(), port)
 }
 
@@ -107,7 +121,8 @@ c_api! {
             [capa.max_input_queues, capa.max_output_queues] = [own.max_inputs, own.max_outputs].map(|most| narrow(most).min(ODP_PKTIN_MAX_QUEUES));
             (capa.config.pktin.all_bits, capa.config.pktout.all_bits) = (INPUT_OPTIONS, OUTPUT_OPTIONS);
             capa.config.parser.layer = ODP_PROTO_LAYER_ALL;
-            capa.set_op.op.set_promisc_mode(1);
+            capa.set_op.op.set_promisc_mode(pktio.filters.into());
+            capa.config.enable_loop = pktio.is_loop();
             capa.set_op.op.set_maxlen((own.min_mtu < own.max_mtu).into());
             let [least, most] = [own.min_mtu, own.max_mtu].map(|mtu| narrow(mtu + HEADER));
             (capa.maxlen.equal, capa.maxlen.min_input, capa.maxlen.max_input) = (true, least, most);
@@ -126,7 +141,7 @@ c_api! {
     fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_config_t>) -> c_int {
         let config = config.copied().unwrap_or(std::mem::zeroed());
         let (inward, outward, flow) = (config.pktin.all_bits, config.pktout.all_bits, config.flow_control);
-        let others = [config.enable_loop, config.inbound_ipsec, config.outbound_ipsec, config.enable_lso, config.reassembly.en_ipv4, config.reassembly.en_ipv6];
+        let others = [config.enable_loop && !pktio.valid()?.is_loop(), config.inbound_ipsec, config.outbound_ipsec, config.enable_lso, config.reassembly.en_ipv4, config.reassembly.en_ipv6];
         let completes = config.tx_compl.mode_event() | config.tx_compl.mode_poll() != 0;
         if inward & !INPUT_OPTIONS | outward & !OUTPUT_OPTIONS != 0 || others.contains(&true) || completes || flow.pause_rx > 0 || flow.pause_tx > 0 {
             absent("such port option: see odp_pktio_capability")?

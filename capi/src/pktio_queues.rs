@@ -102,8 +102,7 @@ pub unsafe fn configure_inputs(
     let inputs = if mode == ODP_PKTIN_MODE_DISABLED { 0 } else { count(param.num_queues)? };
     let type_ =
         if mode == ODP_PKTIN_MODE_SCHED { ODP_QUEUE_TYPE_SCHED } else { ODP_QUEUE_TYPE_PLAIN };
-    let mut each =
-        odp_queue_param_t { type_, enq_mode: ODP_QUEUE_OP_DISABLED, ..param.queue_param };
+    let mut each = odp_queue_param_t { type_, ..param.queue_param };
     let overridden = mode == ODP_PKTIN_MODE_SCHED && !param.queue_param_ovr.is_null();
     // SAFETY: the caller's promise.
     let overrides = unsafe { array(param.queue_param_ovr, if overridden { inputs } else { 0 }) };

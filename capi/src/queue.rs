@@ -10,6 +10,8 @@ use crate::prelude::*;
 
 /// Plain queues and scheduled ones each get half, so that both maxima can be reached at once.
 pub const MAX_OF_A_TYPE: u32 = skin::MAX_QUEUES as u32 / 2;
+/// What programs written on odp-dpdk count on.
+const DEFAULT_SIZE: usize = 4096;
 const MAX_AGGREGATORS: usize = 8;
 
 /// Written when the queue is made, before anyone else has its handle.
@@ -68,7 +70,7 @@ pub unsafe fn params(name: Option<String>, param: &odp_queue_param_t) -> Outcome
     // C's single-thread mode lets the thread change unannounced, so it gets the safe end too.
     let mode = |mode| if mode == ODP_QUEUE_OP_DISABLED { OpMode::Disabled } else { OpMode::Multi };
     let mut params = QueueParams::plain()
-        .size(param.size as usize)
+        .size(if param.size == 0 { DEFAULT_SIZE } else { param.size as usize })
         .enqueue(mode(param.enq_mode))
         .dequeue(mode(param.deq_mode));
     (params.name, params.ignore_order) = (name, param.order == ODP_QUEUE_ORDER_IGNORE);
@@ -185,6 +187,12 @@ c_api! {
     }
     fn odprs_queue_enq_released(queue: odp_queue_t, ev: odp_event_t) -> c_int { offered(queue.enqueue_released(Released::new(ev.take())))? }
     fn odp_queue_enq_multi(queue: odp_queue_t, events: *const odp_event_t, num: c_int) -> c_int {
+        if num == 1 {
+            return match offered(queue.enqueue((*events).take())) {
+                Err(Fault::Quiet(Reason::Full)) => Ok(0),
+                other => other.map(|_| 1),
+            };
+        }
         // The platform reads the array, and writes nothing to it.
         let count = array(events, num).len();
         match skin::enqueue(*queue, std::slice::from_raw_parts_mut(events.cast_mut().cast(), count)) {

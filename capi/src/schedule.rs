@@ -11,19 +11,53 @@ pub fn priorities() -> c_int {
     instance().map_or(0, |odp| odp.schedule_capability().priorities as c_int)
 }
 
+/// The thread with its last context released, and the wait.
+///
+/// # Safety
+/// As for [`thread::current`].
 #[inline(always)]
-fn schedule(from: &Out<odp_queue_t>, wait: u64, into: &mut Batch<Event>) -> Outcome<()> {
+unsafe fn prepare<'a>(wait: u64) -> Outcome<(&'a mut Thread, Wait)> {
+    // SAFETY: the caller's promise.
+    let thread = unsafe { thread::current() }?;
+    skin::release_context(thread);
     let wait = match wait {
         0 => Wait::No,
         u64::MAX => Wait::Forever,
         _ => Wait::For(Duration::from_nanos(wait)),
     };
-    // SAFETY: the reference ends here.
-    if let Some(context) = unsafe { thread::current() }?.schedule_burst(wait, into) {
-        from.set(context.queue().into());
-        std::mem::forget(context);
-    }
-    Ok(())
+    Ok((thread, wait))
+}
+
+#[inline(always)]
+fn keep(context: Context<'_>, from: &Out<odp_queue_t>) {
+    from.set(context.queue().into());
+    std::mem::forget(context);
+}
+
+/// # Safety
+/// As for [`thread::current`].
+#[inline(always)]
+unsafe fn one(from: &Out<odp_queue_t>, wait: u64) -> Outcome<Option<odp_event_t>> {
+    // SAFETY: the caller's promise.
+    let (thread, wait) = unsafe { prepare(wait) }?;
+    Ok(thread.schedule(wait).map(|(event, context)| (keep(context, from), event.into()).1))
+}
+
+/// # Safety
+/// As for [`thread::current`].
+#[inline(never)]
+unsafe fn several(
+    from: Out<odp_queue_t>,
+    wait: u64,
+    events: Out<odp_event_t>,
+    num: c_int,
+) -> Outcome<c_int> {
+    // SAFETY: the caller's promise.
+    let (thread, wait) = unsafe { prepare(wait) }?;
+    receive(&events, num, |burst| {
+        thread.schedule_burst(wait, burst).into_iter().for_each(|context| keep(context, &from));
+        Ok(())
+    })
 }
 
 fn handle(group: Group) -> Outcome<odp_schedule_group_t> {
@@ -40,12 +74,10 @@ fn name_of(group: Group) -> *mut [c_char; 32] {
 
 c_api! {
     fn odp_schedule(from: Out<odp_queue_t>, wait: u64) -> odp_event_t {
-        let mut one = Burst::<Event, 1>::new();
-        schedule(&from, wait, &mut one)?;
-        one.pop().map_or(Failure::VALUE, Word::from)
+        one(&from, wait)?.unwrap_or(Failure::VALUE)
     }
     fn odp_schedule_multi(from: Out<odp_queue_t>, wait: u64, events: Out<odp_event_t>, num: c_int) -> c_int {
-        receive(&events, num, |burst| schedule(&from, wait, burst))?
+        if num == 1 { events.spread(1, one(&from, wait)?) } else { several(from, wait, events, num)? }
     }
     fn odp_schedule_multi_wait(from: Out<odp_queue_t>, events: Out<odp_event_t>, num: c_int) -> c_int {
         odp_schedule_multi(from, u64::MAX, events, num)
@@ -56,8 +88,8 @@ c_api! {
     fn odp_schedule_pause() { skin::pause(thread::current()?) }
     fn odp_schedule_resume() { thread::current()?.resume() }
     fn odp_schedule_prefetch(_num: c_int) { thread::current()?.prefetch() }
-    fn odp_schedule_release_atomic() { skin::release_context(thread::current()?.id()) }
-    fn odp_schedule_release_ordered() { skin::release_context(thread::current()?.id()) }
+    fn odp_schedule_release_atomic() { skin::release_context(thread::current()?) }
+    fn odp_schedule_release_ordered() { skin::release_context(thread::current()?) }
 
     // Going on without the lock would be worse than ending.
     fn odp_schedule_order_lock(lock_index: u32) { skin::order_lock(lock_index as usize).expect("the context has this lock") }
@@ -85,9 +117,8 @@ c_api! {
         })?
     }
     fn odp_schedule_config_init(config: Out<odp_schedule_config_t>) {
-        let size = narrow(instance()?.queue_capability().default_size);
         config.fill(|config| {
-            (config.num_queues, config.queue_size) = (MAX_OF_A_TYPE, size);
+            config.num_queues = MAX_OF_A_TYPE;
             [config.sched_group.all, config.sched_group.worker, config.sched_group.control] = [true; 3];
         })?;
     }
@@ -95,7 +126,8 @@ c_api! {
         let mut own = ScheduleConfig::new();
         if let Some(odp_schedule_config_t { num_queues, queue_size, max_flow_id, sched_group: on }) = config {
             require(*num_queues <= MAX_OF_A_TYPE && *max_flow_id == 0, "the queues or the flows are above the capability")?;
-            own.queue_size = *queue_size as usize;
+            // In C this is the most that a queue will ask for, and not a default.
+            require(*queue_size as usize <= instance()?.schedule_capability().max_queue_size, "the queue size is above the capability")?;
             own.groups.retain(|group| [on.all, on.worker, on.control][group.to_u64() as usize]);
         }
         instance()?.configure_scheduler(&own).map(|()| 0)?

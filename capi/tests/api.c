@@ -148,6 +148,28 @@ static void a_cancelled_timeout_names_its_timer_and_no_pool(void)
 	odp_timer_pool_destroy(timers);
 }
 
+static void the_default_sizes_are_not_below_those_of_odp_dpdk(void)
+{
+	odp_queue_t queue = odp_queue_create(NULL, NULL);
+	odp_schedule_config_t config;
+	odp_queue_info_t info;
+
+	odp_schedule_config_init(&config);
+	CHECK(config.queue_size == 0 && odp_queue_info(queue, &info) == 0 && info.param.size == 4096);
+	CHECK(odp_queue_destroy(queue) == 0);
+}
+
+static void the_loop_port_says_that_it_loops_and_takes_every_frame(void)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_PACKET, 64, 64);
+	odp_pktio_t port = odp_pktio_open("loop", pool, NULL);
+	odp_pktio_capability_t capa;
+
+	CHECK(odp_pktio_capability(port, &capa) == 0 && capa.config.enable_loop && odp_pktio_config(port, &capa.config) == 0);
+	CHECK(!capa.set_op.op.promisc_mode && odp_pktio_promisc_mode(port) == 1);
+	CHECK(odp_pktio_close(port) == 0 && odp_pool_destroy(pool) == 0);
+}
+
 static void a_released_event_arrives(void)
 {
 	odp_pool_t pool = pool_of(ODP_POOL_BUFFER, 1, 8);
@@ -172,6 +194,8 @@ int main(void)
 	a_packet_with_references_keeps_its_headroom_and_flags();
 	an_aggregator_has_no_context();
 	a_cancelled_timeout_names_its_timer_and_no_pool();
+	the_default_sizes_are_not_below_those_of_odp_dpdk();
+	the_loop_port_says_that_it_loops_and_takes_every_frame();
 	a_released_event_arrives();
 
 	/* A pool keeps the instance from ending, but an event that was lost with it does not. */

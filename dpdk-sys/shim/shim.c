@@ -28,9 +28,9 @@ int shim_mempool_get(struct rte_mempool *pool, void **objects, unsigned count)
 	return rte_mempool_get_bulk(pool, objects, count);
 }
 
-void shim_mempool_put(struct rte_mempool *pool, void *object)
+void shim_mempool_put(struct rte_mempool *pool, void *const *objects, unsigned count)
 {
-	rte_mempool_put(pool, object);
+	rte_mempool_put_bulk(pool, objects, count);
 }
 
 int shim_mempool_take(struct rte_mempool *pool, void **objects, unsigned count)
@@ -66,6 +66,11 @@ uint16_t shim_pktmbuf_room(struct rte_mempool *pool)
 void shim_pktmbuf_free(struct rte_mbuf *mbuf)
 {
 	rte_pktmbuf_free(mbuf);
+}
+
+void shim_pktmbuf_free_all(struct rte_mbuf **mbufs, unsigned count)
+{
+	rte_pktmbuf_free_bulk(mbufs, count);
 }
 
 uint16_t shim_pktmbuf_user_area(const struct rte_mbuf *mbuf)

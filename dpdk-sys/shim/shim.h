@@ -54,6 +54,13 @@ SHIM_FIELD(RING_PROD_TAIL, rte_ring, prod.tail, 4);
 SHIM_FIELD(RING_CONS_HEAD, rte_ring, cons.head, 4);
 SHIM_FIELD(RING_CONS_TAIL, rte_ring, cons.tail, 4);
 
+/* Whether a mempool's caches are all that a get or a put changes. */
+#if defined(RTE_LIBRTE_MEMPOOL_DEBUG) || defined(RTE_LIBRTE_MEMPOOL_STATS)
+#define SHIM_MEMPOOL_IS_PLAIN 0
+#else
+#define SHIM_MEMPOOL_IS_PLAIN 1
+#endif
+
 static const uint64_t SHIM_MBUF_BORROWS_DATA = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
 static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
 static const unsigned SHIM_MEMPOOL_ONE_THREAD = RTE_MEMPOOL_F_SP_PUT | RTE_MEMPOOL_F_SC_GET;
@@ -90,7 +97,7 @@ void shim_set_lcore_id(unsigned lcore);
 int shim_lcore_has_cpu(unsigned lcore, unsigned cpu);
 
 int shim_mempool_get(struct rte_mempool *pool, void **objects, unsigned count);
-void shim_mempool_put(struct rte_mempool *pool, void *object);
+void shim_mempool_put(struct rte_mempool *pool, void *const *objects, unsigned count);
 /* The same past the caches. */
 int shim_mempool_take(struct rte_mempool *pool, void **objects, unsigned count);
 void shim_mempool_store(struct rte_mempool *pool, void *const *objects, unsigned count);
@@ -102,6 +109,7 @@ unsigned shim_mempool_stored(const struct rte_mempool *pool);
 int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count);
 uint16_t shim_pktmbuf_room(struct rte_mempool *pool);
 void shim_pktmbuf_free(struct rte_mbuf *mbuf);
+void shim_pktmbuf_free_all(struct rte_mbuf **mbufs, unsigned count);
 /* The bytes of the mbuf's private area if its pool is one of ours, and else 0. */
 uint16_t shim_pktmbuf_user_area(const struct rte_mbuf *mbuf);
 /* How many mbufs hold the bytes of this one; at least 2 for an external buffer. */

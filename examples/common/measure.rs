@@ -43,6 +43,7 @@ pub fn enqueue_all(queue: Queue, events: &mut Batch<Event>) -> Result<(), Reason
 }
 
 /// Keeps the CPU busy, as work on an event would.
+#[inline(never)]
 pub fn spin(span: Duration) {
     let end = Dpdk::now() + span;
     while Dpdk::now() < end {}

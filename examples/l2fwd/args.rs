@@ -146,6 +146,10 @@ pub struct Args {
     #[arg(short = 'P', long = "promisc_mode")]
     pub promiscuous: bool,
 
+    /// Zeroed frames to send on each port first, which ports that loop then keep circulating
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub preload: usize,
+
     /// End the output with the totals as one line of JSON
     #[arg(long)]
     pub json: bool,

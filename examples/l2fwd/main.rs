@@ -41,6 +41,7 @@ fn run(args: &Args) -> Result<()> {
     // No port starts until all are known to be good, since starting empties an output capture.
     wiring.ports.iter_mut().try_for_each(Pktio::start)?;
     await_links(&wiring.ports, &stop);
+    wiring.preload()?;
     common::print(format_args!("forwarding between {} ports on CPUs {cpus}", wanted.len()));
 
     let (report, start) = (Report::new(cpus.len(), &wanted), Instant::now());

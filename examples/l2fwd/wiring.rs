@@ -1,11 +1,13 @@
 //! Turns the flags into ports, queues and groups, and gives each worker its part of them.
 
+use std::iter;
 use std::sync::atomic::AtomicBool;
 
 use odp::Result;
 use odp::prelude::*;
 
 use crate::args::{Args, Mode, OutMode, PortArgs};
+use crate::common::invalid;
 use crate::forward::{Forwarder, Route};
 use crate::report::Report;
 
@@ -92,6 +94,27 @@ impl<'a> Wiring<'a> {
                 queue.set_context(self.lanes.len())?;
             }
             self.lanes.push(Lane { port, index, worker: readers[index % readers.len()] });
+        }
+        Ok(())
+    }
+
+    /// Sends the frames that `--preload` asks for.
+    pub fn preload(&self) -> Result<()> {
+        for (port, _) in
+            self.ports.iter().flat_map(|port| iter::repeat(port).zip(0..self.args.preload))
+        {
+            let mut one = Burst::<Packet, 1>::new();
+            one.fill_from([self.pool.alloc_from(&[0; 64])?]);
+            match port.output_queues().first() {
+                Some(queue) => _ = queue.enqueue_burst(&mut one),
+                None => _ = port.output(0)?.transmit(&mut one),
+            }
+            if !one.is_empty() {
+                return Err(invalid(format!(
+                    "port '{}' has no room for so many frames",
+                    port.info().name
+                )));
+            }
         }
         Ok(())
     }

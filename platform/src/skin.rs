@@ -6,7 +6,6 @@ use std::ptr::NonNull;
 
 use odp_api::{Reason, Result};
 
-use crate::queue::context;
 use crate::queue::enqueue::{Public, Sink};
 use crate::{
     BufferPool, Event, Packet, PacketPool, Queue, Shm, Thread, TimeoutPool, VectorPool, memory, rte,
@@ -32,20 +31,26 @@ pub fn queue_index(queue: Queue) -> usize {
 ///
 /// # Safety
 /// The words are events, of which the caller gives up as many as are taken.
-#[inline]
+#[inline(always)]
 pub unsafe fn enqueue(queue: Queue, events: &mut [NonNull<u8>]) -> (usize, Reason) {
     // SAFETY: the caller's promise.
     unsafe { Public::<true>(queue).accept(events) }
 }
 
-/// Releases the context that thread `id` has forgotten, if it holds one.
+/// Releases the context that the thread has forgotten, if it holds one.
+#[inline(always)]
+pub fn release_context(thread: &mut Thread) {
+    thread.worker.release();
+}
+
+/// Frees events.
 ///
 /// # Safety
-/// The calling thread has that id, and nothing borrowed from the context is used again.
+/// The words are events, which the caller gives up.
 #[inline]
-pub unsafe fn release_context(id: usize) {
+pub unsafe fn free(events: &[NonNull<u8>]) {
     // SAFETY: the caller's promise.
-    unsafe { context::release(context::seat(id)) }
+    unsafe { Event::free_words(events) }
 }
 
 /// What C needs of a pool of any type.

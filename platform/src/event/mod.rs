@@ -12,7 +12,7 @@ mod timeout;
 mod vector;
 
 use std::fmt;
-use std::mem::transmute;
+use std::mem::{ManuallyDrop, transmute};
 use std::ptr;
 
 use odp_api::implementor::Sealed;
@@ -24,7 +24,7 @@ pub use timeout::{Stamp, Timeout, TimeoutPool};
 pub use vector::{MAX_VECTOR_SIZE, Vector, VectorPool};
 
 use crate::Dpdk;
-use crate::rte::{Mbuf, Word};
+use crate::rte::{self, Mbuf, Word};
 
 const TAG_BITS: usize = 0b11;
 const PACKET: usize = 0;
@@ -68,6 +68,11 @@ impl Event {
     }
 
     #[inline]
+    pub(crate) fn word(&self) -> Word {
+        self.0
+    }
+
+    #[inline]
     pub(crate) fn of<E: IntoEvent<Dpdk>>(event: &E) -> &Self {
         // SAFETY: every type of event is transparent over an event's word.
         unsafe { &*ptr::from_ref(event).cast() }
@@ -99,6 +104,29 @@ impl Event {
             PACKET => words.len(),
             _ => words.iter().take_while(|word| tag(word) == PACKET).count(),
         }
+    }
+
+    /// # Safety
+    /// The words are events, which the caller gives up.
+    #[inline(always)]
+    pub(crate) unsafe fn free_words(words: &[Word]) {
+        // SAFETY: the caller's promise. A buffer has no drop but its object's.
+        unsafe {
+            let first = words.first().map(|&word| ManuallyDrop::new(Self(word)));
+            match first.as_ref().and_then(|first| first.downcast::<Buffer>()) {
+                Some(buffer) if buffer.0.free_with_kin(words) => {}
+                _ => Self::free_any(words),
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for `free_words`.
+    unsafe fn free_any(words: &[Word]) {
+        let (packets, rest) = words.split_at(Self::leading_packets(words));
+        // SAFETY: the caller's promise.
+        unsafe { rte::free_mbufs(packets) };
+        rest.iter().for_each(|&word| drop(Self(word)));
     }
 
     /// The hint that an aggregator's profile draws from the event.
@@ -238,6 +266,15 @@ impl odp_api::Event<Dpdk> for Event {
     #[inline]
     fn as_vector(&mut self) -> Option<&mut Vector> {
         self.downcast_mut()
+    }
+
+    #[inline(always)]
+    fn free_burst<E: IntoEvent<Dpdk>>(events: &mut Batch<E>) {
+        // SAFETY: the burst forgets them all, and nothing in between can panic.
+        unsafe {
+            Self::free_words(Self::words(events));
+            events.disown(events.len());
+        }
     }
 
     #[inline]

@@ -1,20 +1,32 @@
 //! The memory behind every event that is not a packet.
 
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use odp_api::{Batch, Reason, Result};
 
 use super::TAG_BITS;
-use super::pool::{Handle, Shape};
-use crate::rte::Mempool;
+use super::pool::{Handle, MAX_POOLS, Shape};
+use crate::memory::Table;
+use crate::rte::{Mempool, Shared, Word};
 
 const LINE: usize = 64;
+
+/// For each pool, whether one of its events has ever had the user flag. Whatever hands such an event
+/// to another thread also makes this visible there.
+static FLAGGED: Table<[AtomicBool; MAX_POOLS]> = Table::new();
+
+pub fn prepare() -> Result<()> {
+    FLAGGED.prepare(|| Shared::new([const { AtomicBool::new(false) }; _], "the pool table"))
+}
 
 /// The first cache line of an object.
 pub struct Header {
     pool: Mempool,
     bytes: NonNull<[u8]>,
     user_area: NonNull<[u8]>,
+    /// The pool's first and last address.
+    pool_span: [usize; 2],
     pool_slot: u8,
     /// The only field that changes. It is clear while the object is free.
     user_flag: bool,
@@ -37,16 +49,25 @@ pub fn create_pool(shape: Shape, size: u32) -> Result<Handle> {
         // The header's line, and at most `align - LINE` of padding.
         let whole = shape.align + padded + shape.user_area;
         let pool = Mempool::of_objects(slot, what, shape.count, shape.cache, whole)?;
+        FLAGGED[slot].store(false, Relaxed);
         let part = |start, len: u32| NonNull::slice_from_raw_parts(start, len as usize);
         // SAFETY: the pool is new, and each object has room for all its parts.
         unsafe {
+            let pool_span = pool.addresses().into_inner().into();
             pool.for_each(|object| {
                 let start = object.add(LINE);
                 let start = start.add(start.align_offset(shape.align as usize));
                 let (bytes, user_area) =
                     (part(start, size), part(start.add(padded as usize), shape.user_area));
                 let pool_slot = slot as u8;
-                object.cast().write(Header { pool, bytes, user_area, pool_slot, user_flag: false });
+                object.cast().write(Header {
+                    pool,
+                    bytes,
+                    user_area,
+                    pool_span,
+                    pool_slot,
+                    user_flag: false,
+                });
             });
         }
         Ok(pool)
@@ -58,21 +79,41 @@ impl<const TAG: usize> Object<TAG> {
     ///
     /// # Safety
     /// The pool was made by [`create_pool`], and `T` is transparent over `Self`.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn alloc<T>(pool: &Handle, into: &mut Batch<T>) -> Result<(), Reason> {
-        pool.fill(into, |into, count| {
-            let objects = into.spare().cast::<NonNull<u8>>();
-            // SAFETY: the handle keeps the pool alive, and `fill` asks for no more than the room.
-            unsafe {
-                let got = pool.mempool().get(objects, count);
-                if got {
-                    (0..count)
-                        .for_each(|index| *objects.add(index) = (*objects.add(index)).add(TAG));
-                    into.adopt(count);
+        pool.fill(
+            into,
+            #[inline(always)]
+            |into, count| {
+                // SAFETY: the handle keeps the pool alive, and `fill` asks for no more than the room.
+                unsafe {
+                    let got = pool.mempool().get(into.spare().cast(), count, TAG);
+                    into.adopt(if got { count } else { 0 });
+                    got
                 }
-                got
-            }
-        })
+            },
+        )
+    }
+
+    /// Frees events of any types at once, if they are all of this one's pool and have nothing to reset.
+    /// It reads no header but this one's.
+    ///
+    /// # Safety
+    /// The words are events that need no drop but this type's, and the caller gives them up if it succeeds.
+    #[inline(always)]
+    pub unsafe fn free_with_kin(&self, words: &[Word]) -> bool {
+        let &Header { pool, pool_slot, pool_span: [first, last], .. } = self.header();
+        // No address is high enough to set the top bit, so only a difference that wraps does.
+        let outside = |word: &Word| {
+            word.addr().get().wrapping_sub(first) | last.wrapping_sub(word.addr().get())
+        };
+        let kin = words.iter().fold(0, |any, word| any | outside(word)) as isize >= 0
+            && !FLAGGED[usize::from(pool_slot) % MAX_POOLS].load(Relaxed);
+        if kin {
+            // SAFETY: the pool is one block, so they are its objects, and the caller's promise.
+            unsafe { pool.put_all(words, TAG) };
+        }
+        kin
     }
 
     #[inline]
@@ -125,10 +166,19 @@ impl<const TAG: usize> Object<TAG> {
         self.header().user_flag
     }
 
+    #[cold]
+    fn note_flag(&self) {
+        let flagged = &FLAGGED[self.pool_slot()];
+        if !flagged.load(Relaxed) {
+            flagged.store(true, Relaxed);
+        }
+    }
+
     #[inline]
     pub fn set_user_flag(&mut self, flag: bool) {
         // Only a change writes, so that the line can stay in every core's cache.
         if self.user_flag() != flag {
+            self.note_flag();
             // SAFETY: as in `header`, and the object is borrowed mutably.
             unsafe { self.0.sub(TAG).cast::<Header>().as_mut() }.user_flag = flag;
         }

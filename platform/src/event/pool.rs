@@ -195,6 +195,7 @@ impl Handle {
         self.shape.size as usize
     }
 
+    #[inline]
     pub fn count(&self) -> usize {
         self.shape.count as usize
     }
@@ -204,8 +205,22 @@ impl Handle {
     }
 
     /// Fills the burst through `take`, which adds a given number of events or none.
-    #[inline]
+    #[inline(always)]
     pub fn fill<T>(
+        &self,
+        into: &mut Batch<T>,
+        mut take: impl FnMut(&mut Batch<T>, usize) -> bool,
+    ) -> Result<(), Reason> {
+        let room = into.room();
+        if (1..=self.count()).contains(&room) && take(into, room) {
+            Ok(())
+        } else {
+            self.fill_in_parts(into, take)
+        }
+    }
+
+    #[cold]
+    fn fill_in_parts<T>(
         &self,
         into: &mut Batch<T>,
         mut take: impl FnMut(&mut Batch<T>, usize) -> bool,
@@ -294,7 +309,7 @@ impl fmt::Debug for Handle {
 }
 
 /// Allocates one event through a call that fills a burst.
-#[inline]
+#[inline(always)]
 pub fn one<T>(fill: impl FnOnce(&mut Batch<T>) -> Result<(), Reason>) -> Result<T, Reason> {
     let mut burst = Burst::<T, 1>::new();
     fill(&mut burst)?;
@@ -303,6 +318,7 @@ pub fn one<T>(fill: impl FnOnce(&mut Batch<T>) -> Result<(), Reason>) -> Result<
 
 /// Readies the table for a new instance.
 pub fn prepare() -> Result<()> {
+    super::object::prepare()?;
     SERIAL.prepare(|| Shared::new(AtomicU64::new(1), "the pool table"))?;
     POOLS.prepare(|| Shared::new(SpinLock::new([const { None }; MAX_POOLS]), "the pool table"))?;
     POOLS.lock().iter_mut().flatten().for_each(|entry| entry.current = false);

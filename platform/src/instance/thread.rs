@@ -149,6 +149,11 @@ impl odp_api::Schedule<Dpdk> for Thread {
         self.worker.schedule(wait, into)
     }
 
+    #[inline(always)]
+    fn schedule(&mut self, wait: Wait) -> Option<(Event, Context<'_>)> {
+        self.worker.schedule_one(wait)
+    }
+
     fn pause(&mut self) {
         self.worker.pause();
     }

@@ -25,6 +25,14 @@ impl<T: Sync> Table<T> {
         Ok(())
     }
 
+    /// # Safety
+    /// The value has been made, and the calling thread knows of that.
+    #[inline(always)]
+    pub unsafe fn get_unchecked(&self) -> &T {
+        // SAFETY: the caller's promise, and it is never freed or changed again.
+        unsafe { &**self.0.as_ptr() }
+    }
+
     /// The value, if it has been made.
     #[inline]
     pub fn get(&self) -> Option<&T> {

@@ -133,7 +133,7 @@ impl<T> Gate<T> {
     }
 }
 
-impl<T> Pass<'_, T> {
+impl<'a, T> Pass<'a, T> {
     #[inline]
     pub fn key(&self) -> u64 {
         self.key
@@ -141,13 +141,10 @@ impl<T> Pass<'_, T> {
 
     /// Stays inside until [`Gate::release`]. Others are turned away instead of waiting.
     #[inline]
-    pub fn hold(self) {
-        ManuallyDrop::new(self).set(HELD);
-    }
-
-    #[inline]
-    fn set(&self, state: u64) {
-        self.gate.word.store(self.key | state, Ordering::Relaxed);
+    pub fn hold(self) -> &'a Gate<T> {
+        let Self { gate, key, .. } = *ManuallyDrop::new(self);
+        gate.word.store(key | HELD, Ordering::Relaxed);
+        gate
     }
 
     /// Takes the gate's key away, and its value out. Whoever opens it next must be ordered after

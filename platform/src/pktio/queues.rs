@@ -50,9 +50,9 @@ impl PortQueues {
             let kind = Kind::of(params);
             let is_ring = kind.is_ring() && params.nonblocking == Default::default();
             ensure!(
-                is_ring && params.dequeue != OpMode::Single,
+                is_ring && ![params.enqueue, params.dequeue].contains(&OpMode::Single),
                 Unsupported,
-                "port '{port}': an input queue is blocking, and has no single consumer; use direct input for that"
+                "port '{port}': an input queue is blocking, and has no single consumer or producer; use direct input for that"
             );
             let takes = params.aggregators.first().and_then(|first| first.event_type);
             ensure!(
@@ -61,7 +61,7 @@ impl PortQueues {
                 "port '{port}': an input queue's first aggregator must take packets"
             );
             for input in 0..config.inputs {
-                let mut params = params.clone().enqueue(OpMode::Disabled);
+                let mut params = params.clone();
                 if let (Some(schedule), Some(&group)) =
                     (&mut params.schedule, config.input_groups.get(input))
                 {

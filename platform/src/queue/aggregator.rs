@@ -71,11 +71,11 @@ fn check(queue: Name, params: &AggregatorParams) -> Result<VectorPool> {
     let &AggregatorParams { pool, max_size, timeout, event_type, .. } = params;
     let pool = VectorPool::with_id(pool)
         .ok_or_else(|| error!(NotFound, "queue {queue}: an aggregator's vector pool is gone"))?;
-    let sizes = 1..=pool.size();
+    let sizes = *SIZES.start()..=pool.size();
     ensure!(
         sizes.contains(&max_size),
         Invalid,
-        "queue {queue}: an aggregator's size is {max_size}, but its pool's vectors hold {sizes:?} events"
+        "queue {queue}: an aggregator's size is {max_size}, but with its pool it must be in {sizes:?}"
     );
     ensure!(
         timeout.is_zero() || TIMEOUTS.contains(&timeout),

@@ -82,7 +82,14 @@ impl Board {
     /// Wakes sleeping workers. It may miss one that is just falling asleep, for one sleep.
     #[inline]
     pub fn wake(&self) {
-        if self.bell.load(Ordering::Relaxed) != 0 && self.bell.swap(0, Ordering::Relaxed) != 0 {
+        if self.bell.load(Ordering::Relaxed) != 0 {
+            self.ring_bell();
+        }
+    }
+
+    #[cold]
+    fn ring_bell(&self) {
+        if self.bell.swap(0, Ordering::Relaxed) != 0 {
             futex::wake(&self.bell);
         }
     }

@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 
 use odp_api::{Reason, Result, ThreadMask};
 
-use super::board::BOARD;
+use super::board::{BOARD, Board};
 use super::enqueue::Taken;
 use super::slot::{Head, Order};
 use super::stash::{self, Parcel, Stock};
 use super::value::Value;
 use super::{Kind, Queue};
 use crate::memory::Table;
-use crate::parts::{Backoff, Pass};
+use crate::parts::{Backoff, Gate, Pass};
 use crate::rte::{Shared, Word};
 
 static SEATS: Table<[Seat; ThreadMask::CAPACITY]> = Table::new();
@@ -34,6 +34,8 @@ struct Held {
     /// Whether it is ordered, and not known to have its turn. The only field that most enqueues read.
     waiting: Cell<bool>,
     queue: Cell<Option<Queue>>,
+    /// An atomic queue's head.
+    gate: Cell<Option<&'static Gate<Head>>>,
     order: Cell<Option<NonNull<Order>>>,
     ticket: Cell<u32>,
     /// The ordered locks that it has entered, one bit each.
@@ -49,11 +51,12 @@ thread_local! {
         Held {
             waiting: Cell::new(false),
             queue: Cell::new(None),
+            gate: Cell::new(None),
             order: Cell::new(None),
             ticket: Cell::new(0),
             locks: Cell::new(0),
             thread: Cell::new(0),
-device_port: Cell::new(0),
+            device_port: Cell::new(0),
             parcel: Parcel::new(),
         }
     };
@@ -100,6 +103,7 @@ pub fn disown() {
     with_held(|held| {
         held.waiting.set(false);
         held.queue.set(None);
+        held.gate.set(None);
         held.order.set(None);
         held.parcel.seal();
     });
@@ -121,19 +125,45 @@ pub(super) fn is_held(queue: Queue) -> bool {
     SEATS.iter().any(|seat| seat.holds.load(Ordering::Acquire) == queue.key())
 }
 
-/// Makes the calling thread hold the queue that it has just taken events from.
-///
-/// # Safety
-/// The thread has entered with `seat`, and holds nothing. An ordered queue's window has room.
-#[inline(always)]
-pub(super) unsafe fn begin(mut head: Pass<'_, Head>, queue: Queue, seat: &Seat) {
-    with_held(|held| {
+/// A thread's way to all that it needs to begin and end contexts, with no look-up. It stays on that thread.
+pub struct Desk {
+    pub seat: &'static Seat,
+    pub board: &'static Board,
+    held: NonNull<Held>,
+}
+
+impl Desk {
+    /// # Safety
+    /// The calling thread has entered under this id, and keeps it while it uses the result.
+    #[inline]
+    pub unsafe fn new(thread: usize) -> Self {
+        Self { seat: seat(thread), board: &BOARD, held: HELD.with(|held| held.into()) }
+    }
+
+    #[inline(always)]
+    fn held(&self) -> &Held {
+        // SAFETY: it has no destructor, so it lives as long as the thread, which a desk cannot leave.
+        unsafe { self.held.as_ref() }
+    }
+
+    #[inline(always)]
+    pub fn holds(&self) -> bool {
+        self.held().queue.get().is_some()
+    }
+
+    /// Makes the thread hold the queue that it has just taken events from.
+    ///
+    /// # Safety
+    /// It holds nothing. An ordered queue's window has room.
+    #[inline(always)]
+    pub(super) unsafe fn begin(&self, mut head: Pass<'static, Head>, queue: Queue) {
+        let held = self.held();
         held.queue.set(Some(queue));
         if queue.kind() == Kind::Atomic {
-            return head.hold();
+            return held.gate.set(Some(head.hold()));
         }
         // Leaving the gate publishes it.
-        seat.holds.store(queue.key(), Ordering::Relaxed);
+        self.seat.holds.store(queue.bits(), Ordering::Relaxed);
         if let Some(order) = head.order {
             let ticket = head.next_ticket;
             head.next_ticket = ticket.wrapping_add(1);
@@ -143,29 +173,28 @@ pub(super) unsafe fn begin(mut head: Pass<'_, Head>, queue: Queue, seat: &Seat) 
             // SAFETY: the order lives while the queue is held.
             held.waiting.set(!unsafe { order.as_ref() }.window.is_turn(ticket));
         }
-    });
-}
+    }
 
-/// Releases the calling thread's context, if it holds one.
-///
-/// # Safety
-/// The thread has entered with `seat`, and nothing borrowed from the context is used again.
-#[inline(always)]
-pub unsafe fn release(seat: &Seat) {
-    with_held(|held| {
+    /// Releases the thread's context, if it holds one.
+    ///
+    /// # Safety
+    /// Nothing borrowed from the context is used again.
+    #[inline(always)]
+    pub unsafe fn release(&self) {
+        let held = self.held();
         let Some(queue) = held.queue.take() else { return };
-        if queue.kind() == Kind::Atomic {
+        if let Some(gate) = held.gate.take() {
             // SAFETY: `begin` held the gate.
-            unsafe { queue.slot().head.0.release(queue.key()) };
+            unsafe { gate.release(queue.bits()) };
             // A worker may have gone to sleep for want of this queue.
-            return BOARD.wake();
+            return self.board.wake();
         }
-        if queue.kind() == Kind::Ordered {
+        if held.order.get().is_some() {
             held.end_order();
         }
         // Release pairs with the Acquire in `is_held`.
-        seat.holds.store(0, Ordering::Release);
-    });
+        self.seat.holds.store(0, Ordering::Release);
+    }
 }
 
 impl Held {
@@ -174,6 +203,7 @@ impl Held {
         self.order.get().map(|order| unsafe { order.as_ref() }).ok_or(Reason::NotOrdered)
     }
 
+    #[inline(never)]
     fn end_order(&self) {
         let Ok(Order { window, .. }) = self.order() else { return };
         // SAFETY: the window hands each sealed parcel to one thread.

@@ -26,7 +26,7 @@ pub unsafe trait Sink: Sized {
     /// The words are events, of which the caller gives up as many as are taken.
     unsafe fn accept(self, events: &mut [Word]) -> Taken;
 
-    #[inline]
+    #[inline(always)]
     fn offer<E: IntoEvent<Dpdk>>(self, event: E) -> Result<(), Refused<E>> {
         let mut event = ManuallyDrop::new(event);
         // SAFETY: the event is forgotten unless it is refused.
@@ -36,7 +36,7 @@ pub unsafe trait Sink: Sized {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn offer_burst<E: IntoEvent<Dpdk>>(self, from: &mut Batch<E>) -> Result<(), Reason> {
         // SAFETY: the burst forgets the events that are taken.
         let reason = unsafe {
@@ -51,10 +51,63 @@ pub unsafe trait Sink: Sized {
 /// A queue as anyone with its handle sees it: in the thread's order, or with `false` at once.
 pub struct Public<const IN_ORDER: bool>(pub Queue);
 
-// SAFETY: `defer` and `put` keep the promise.
+// SAFETY: it takes over what the ring takes, and `defer` and `put` keep the promise.
 unsafe impl<const IN_ORDER: bool> Sink for Public<IN_ORDER> {
-    #[inline]
+    #[inline(always)]
     unsafe fn accept(self, events: &mut [Word]) -> Taken {
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.accept_plainly(events) {
+                (events.len(), Reason::Full)
+            } else {
+                self.accept_any(events)
+            }
+        }
+    }
+
+    /// The usual way reads a copy of the word, which can then stay in a register.
+    #[inline(always)]
+    fn offer<E: IntoEvent<Dpdk>>(self, event: E) -> Result<(), Refused<E>> {
+        let event = ManuallyDrop::new(event);
+        let word = Event::of(&*event).word();
+        // SAFETY: the event is forgotten unless it is refused.
+        match unsafe {
+            if self.accept_plainly(&[word]) {
+                (1, Reason::Full)
+            } else {
+                self.accept_any(&mut [word])
+            }
+        } {
+            (0, reason) => Err(Refused { item: ManuallyDrop::into_inner(event), reason }),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<const IN_ORDER: bool> Public<IN_ORDER> {
+    /// The usual case, in few instructions. It takes all the events or none.
+    ///
+    /// # Safety
+    /// As for [`Sink::accept`].
+    #[inline(always)]
+    unsafe fn accept_plainly(&self, events: &[Word]) -> bool {
+        let queue = self.0;
+        if !queue.enqueues_plainly() || IN_ORDER && context::is_waiting() {
+            return false;
+        }
+        let Some(tail) = queue.slot().tail.0.try_key(queue.bits()) else { return false };
+        // SAFETY: we are inside the gate, and a queue that is open to all has no producer.
+        let taken = unsafe { tail.ring.try_push(events, tail.size) };
+        if tail.asleep {
+            tail.list_and_leave();
+        }
+        taken
+    }
+
+    /// # Safety
+    /// As for [`Sink::accept`].
+    #[inline(never)]
+    unsafe fn accept_any(self, events: &mut [Word]) -> Taken {
         let queue = self.0;
         if !queue.is_open_to_enqueue() {
             return (0, Reason::WrongMode);
@@ -74,6 +127,11 @@ unsafe impl<const IN_ORDER: bool> Sink for Public<IN_ORDER> {
 }
 
 impl Pass<'_, Tail> {
+    #[cold]
+    fn list_and_leave(mut self) {
+        self.list();
+    }
+
     /// # Safety
     /// The ring has room, and the caller gives the events up.
     #[inline]

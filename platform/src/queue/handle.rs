@@ -157,6 +157,19 @@ impl Queue {
         self.bits() & NO_ENQUEUE == 0
     }
 
+    /// Whether an enqueue is allowed, and goes into the ring and nowhere else. The handle is then the key.
+    #[inline]
+    pub(super) fn enqueues_plainly(self) -> bool {
+        const BEYOND_ORDERED: u64 = (Kind::Input as u64) << KIND_SHIFT;
+        self.bits() & (BEYOND_ORDERED | NO_ENQUEUE | AGGREGATOR | ON_DEVICE) == 0
+    }
+
+    /// The same for a dequeue.
+    #[inline]
+    pub(super) fn dequeues_plainly(self) -> bool {
+        self.bits() & (7 << KIND_SHIFT | NO_DEQUEUE | AGGREGATOR) == 0
+    }
+
     /// Whether its events pass through the event device.
     #[inline]
     pub(super) fn is_on_device(self) -> bool {

@@ -136,7 +136,8 @@ fn refusal(closed: Closed) -> Reason {
 impl Queue {
     #[inline]
     pub(super) fn slot(self) -> &'static Slot {
-        Slot::at(self.index())
+        // SAFETY: no handle is made before the table.
+        unsafe { &SLOTS.get_unchecked()[self.index()] }
     }
 
     #[inline]

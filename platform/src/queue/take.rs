@@ -1,9 +1,11 @@
 //! The way out: for the application from a plain queue, and for the scheduler with a context.
 
+use std::sync::atomic::Ordering;
+
 use odp_api::{Batch, Reason};
 
 use super::board::Level;
-use super::context::{self, Seat};
+use super::context::Desk;
 use super::slot::{Head, Port, Slot};
 use super::{Kind, Queue, nic};
 use crate::Event;
@@ -14,21 +16,53 @@ use crate::rte::{self, Ring};
 ///
 /// # Safety
 /// The ring is alive and holds events, and the caller is its only consumer.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn pop(ring: Ring, into: &mut Batch<Event>) -> (usize, bool) {
     // SAFETY: the caller's promise; the burst has the room, and takes the events over.
     unsafe {
-        let len = ring.len();
-        let count = len.min(into.room());
-        if count != 0 {
-            ring.pop(into.spare().cast(), count);
-            into.adopt(count);
-        }
-        (count, count < len)
+        let (count, more) = ring.pop(into.spare().cast(), into.room());
+        into.adopt(count);
+        (count, more)
+    }
+}
+
+/// Where the scheduler puts what it takes.
+pub trait Outlet {
+    /// # Safety
+    /// As for [`pop`].
+    unsafe fn fill(&mut self, ring: Ring) -> (usize, bool);
+}
+
+impl Outlet for Batch<Event> {
+    #[inline(always)]
+    unsafe fn fill(&mut self, ring: Ring) -> (usize, bool) {
+        // SAFETY: the caller's promise.
+        unsafe { pop(ring, self) }
+    }
+}
+
+/// Unlike a burst of one, it can stay in a register. What it held before is forgotten.
+impl Outlet for Option<Event> {
+    #[inline(always)]
+    unsafe fn fill(&mut self, ring: Ring) -> (usize, bool) {
+        // SAFETY: the caller's promise, and `Some` has the layout of the event's word.
+        unsafe { ring.pop(std::ptr::from_mut(self).cast(), 1) }
     }
 }
 
 impl Queue {
+    /// The usual dequeue, in few instructions; `None` if this is not the usual case.
+    #[inline(always)]
+    pub(crate) fn take_plainly(self, into: &mut Batch<Event>) -> Option<usize> {
+        let slot = self.slot();
+        if !self.dequeues_plainly() || slot.timed.load(Ordering::Relaxed) {
+            return None;
+        }
+        let head = slot.head.0.try_key(self.bits())?;
+        // SAFETY: we are inside the head's gate, and a queue that is open to all has no consumer.
+        Some(unsafe { pop(head.ring, into) }.0)
+    }
+
     /// Takes stored events, whatever the queue's type.
     ///
     /// # Safety
@@ -103,51 +137,63 @@ pub struct Served {
 /// context. A thread that is inside the queue for a moment gets `tries` looks to leave.
 ///
 /// # Safety
-/// The calling thread has entered with `seat`, and holds no context. The burst has room.
+/// The calling thread owns `desk`, and holds no context. The burst has room.
 #[inline(always)]
 pub unsafe fn serve(
     index: usize,
     level: Level,
     tries: u32,
-    seat: &Seat,
+    desk: &Desk,
     into: &mut Batch<Event>,
 ) -> Option<Served> {
     let head = Slot::at(index).head.0.try_enter(tries).filter(|head| head.level == level)?;
     let queue = Queue::from_key(head.key());
     // SAFETY: the caller's promise.
-    unsafe { take_turn(head, queue, seat, into) }
+    unsafe { take_turn(head, queue, desk, into, |into| refill(queue, into)) }
 }
 
-/// The same for a queue that [`serve`] has given before. Knowing the key spares two dependent loads.
-///
-/// # Safety
-/// As for `serve`.
-#[inline(always)]
-pub unsafe fn serve_again(queue: Queue, seat: &Seat, into: &mut Batch<Event>) -> Option<Served> {
-    let head = queue.slot().head.0.try_key(queue.key())?;
-    // SAFETY: the caller's promise.
-    unsafe { take_turn(head, queue, seat, into) }
+/// A queue that [`serve`] has given before. Knowing its key and slot spares three dependent loads.
+#[derive(Clone, Copy)]
+pub struct Known(pub Queue, &'static Slot);
+
+impl Known {
+    #[inline]
+    pub fn new(queue: Queue) -> Self {
+        Self(queue, queue.slot())
+    }
+
+    /// Like `serve`, but only for what is in the ring.
+    ///
+    /// # Safety
+    /// As for `serve`.
+    #[inline(always)]
+    pub unsafe fn serve(self, desk: &Desk, into: &mut (impl Outlet + ?Sized)) -> Option<Served> {
+        let head = self.1.head.0.try_key(self.0.bits())?;
+        // SAFETY: the caller's promise.
+        unsafe { take_turn(head, self.0, desk, into, |_| None) }
+    }
 }
 
 /// # Safety
 /// As for `serve`, and the head is this queue's.
 #[inline(always)]
-unsafe fn take_turn(
-    head: Pass<'_, Head>,
+unsafe fn take_turn<O: Outlet + ?Sized>(
+    head: Pass<'static, Head>,
     queue: Queue,
-    seat: &Seat,
-    into: &mut Batch<Event>,
+    desk: &Desk,
+    into: &mut O,
+    refill: impl FnOnce(&mut O) -> Option<(usize, bool)>,
 ) -> Option<Served> {
     // SAFETY: we are inside the head's gate, so the order and the ring are alive and ours to read.
     unsafe {
         if head.order.is_some_and(|order| !order.as_ref().window.has_room(head.next_ticket)) {
             return None;
         }
-        let (mut count, mut more) = pop(head.ring, into);
+        let (mut count, mut more) = into.fill(head.ring);
         if count == 0 {
-            (count, more) = refill(queue, into)?;
+            (count, more) = refill(into)?;
         }
-        context::begin(head, queue, seat);
+        desk.begin(head, queue);
         Some(Served { queue, count, more })
     }
 }

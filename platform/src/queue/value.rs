@@ -2,7 +2,6 @@
 
 use std::any::TypeId;
 use std::cell::UnsafeCell;
-use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
 use odp_api::Result;
@@ -11,27 +10,21 @@ use super::{Kind, Queue, context};
 use crate::memory;
 use crate::rte::Shared;
 
-/// Owns a value of any type, in shared memory.
-struct Erased {
-    value: NonNull<()>,
-    type_id: TypeId,
-    drop: unsafe fn(NonNull<()>),
-}
-
-/// A place for a value. All zeros is an empty one.
-#[repr(C)]
+/// A place for a value of any type, which lies in shared memory. All zeros is an empty one.
+#[derive(Default)]
 pub struct Value {
-    filled: bool,
-    content: MaybeUninit<Erased>,
+    type_of: Option<fn() -> TypeId>,
+    value: Option<NonNull<()>>,
+    drop: Option<unsafe fn(NonNull<()>)>,
 }
 
 // SAFETY: `new` takes only values that are `Send` and `Sync`.
 unsafe impl Send for Value {}
 
-impl Default for Value {
-    fn default() -> Self {
-        Self { filled: false, content: MaybeUninit::uninit() }
-    }
+/// Never inlined, so that a crate has it once for each type.
+#[inline(never)]
+fn type_of<T: 'static>() -> TypeId {
+    TypeId::of::<T>()
 }
 
 impl Value {
@@ -39,33 +32,34 @@ impl Value {
         // SAFETY: `Value::drop` passes the pointer that is made below.
         let drop = |value: NonNull<()>| drop(unsafe { Shared::from_raw(value.cast::<T>()) });
         let value = Shared::new(value, "a queue's context")?.into_raw().cast();
-        let content = MaybeUninit::new(Erased { value, type_id: TypeId::of::<T>(), drop });
-        Ok(Self { filled: true, content })
-    }
-
-    #[inline]
-    fn content(&self) -> Option<&Erased> {
-        // SAFETY: a filled place has its content.
-        self.filled.then(|| unsafe { self.content.assume_init_ref() })
+        Ok(Self { type_of: Some(type_of::<T>), value: Some(value), drop: Some(drop) })
     }
 
     /// The value in `place`, if it is a `T`.
     ///
     /// # Safety
     /// Nobody replaces the value meanwhile.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn find<T: 'static>(place: &UnsafeCell<Self>) -> Option<NonNull<T>> {
         // SAFETY: the caller's promise.
-        let content = unsafe { &*place.get() }.content()?;
-        (content.type_id == TypeId::of::<T>()).then(|| content.value.cast())
+        let this = unsafe { &*place.get() };
+        // The same function gives the same answer, and one word is quicker to compare than that.
+        let same =
+            this.type_of.map_or(0, |own| own as usize) == type_of::<T> as fn() -> TypeId as usize;
+        if same || this.is(type_of::<T>) { this.value.map(NonNull::cast) } else { None }
+    }
+
+    #[cold]
+    fn is(&self, type_of: fn() -> TypeId) -> bool {
+        self.type_of.is_some_and(|own| own() == type_of())
     }
 }
 
 impl Drop for Value {
     fn drop(&mut self) {
-        if let Some(content) = self.content() {
+        if let (Some(drop), Some(value)) = (self.drop, self.value) {
             // SAFETY: the value is ours, and the function is for its type.
-            unsafe { (content.drop)(content.value) }
+            unsafe { drop(value) }
         }
     }
 }

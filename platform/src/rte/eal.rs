@@ -1,6 +1,7 @@
 //! The EAL and its lcore ids. The EAL starts once a process and is never cleaned up, so DPDK's
 //! memory stays mapped for whatever outlives an instance.
 
+use std::cell::Cell;
 use std::ffi::{CString, c_char, c_int};
 use std::marker::PhantomData;
 
@@ -91,6 +92,8 @@ pub fn free_lcores() -> Vec<u32> {
 /// The calling thread's lcore id, which selects its cache in every mempool.
 pub struct Lcore {
     origin: Origin,
+    /// What [`KNOWN`] was before.
+    known: u32,
     this_thread: PhantomData<*const ()>,
 }
 
@@ -101,7 +104,25 @@ enum Origin {
     Assumed,
 }
 
+thread_local! {
+    /// A copy of the thread's lcore id while it has an [`Lcore`]: Rust cannot read DPDK's own in place.
+    static KNOWN: Cell<u32> = const { Cell::new(u32::MAX) };
+}
+
 impl Lcore {
+    #[inline]
+    fn new(origin: Origin) -> Self {
+        // SAFETY: it reads a thread-local.
+        let known = KNOWN.replace(unsafe { sys::shim_lcore_id() });
+        Self { origin, known, this_thread: PhantomData }
+    }
+
+    /// The calling thread's id, if it has one through an `Lcore`.
+    #[inline]
+    pub fn known() -> Option<usize> {
+        Some(KNOWN.get()).filter(|&id| id < sys::RTE_MAX_LCORE).map(|id| id as usize)
+    }
+
     #[inline]
     fn is_absent() -> bool {
         // SAFETY: it reads a thread-local.
@@ -111,7 +132,7 @@ impl Lcore {
     #[inline]
     pub fn register() -> Result<Self> {
         if !Self::is_absent() {
-            return Ok(Self { origin: Origin::Own, this_thread: PhantomData });
+            return Ok(Self::new(Origin::Own));
         }
         // SAFETY: the thread has no id, and the call fails cleanly if the EAL is not running.
         chatter::attempt(|| match unsafe { sys::rte_thread_register() } {
@@ -119,7 +140,7 @@ impl Lcore {
             _ => chatter::last_status(),
         })
         .map_err(|cause| error!(Exhausted, "DPDK has no lcore id for this thread: {cause}"))?;
-        Ok(Self { origin: Origin::Registered, this_thread: PhantomData })
+        Ok(Self::new(Origin::Registered))
     }
 
     /// Takes an id without DPDK's register, of which each forked process has its own copy.
@@ -134,11 +155,12 @@ impl Lcore {
         );
         // SAFETY: the caller's promise.
         unsafe { sys::shim_set_lcore_id(id) };
-        Ok(Self { origin: Origin::Assumed, this_thread: PhantomData })
+        Ok(Self::new(Origin::Assumed))
     }
 
     /// Leaves the calling thread with no id: after a fork, its id is still its parent's.
     pub fn disown() {
+        KNOWN.set(u32::MAX);
         // SAFETY: with no id, a thread only bypasses the caches.
         unsafe { sys::shim_set_lcore_id(u32::MAX) };
     }
@@ -147,6 +169,7 @@ impl Lcore {
 impl Drop for Lcore {
     #[inline]
     fn drop(&mut self) {
+        KNOWN.set(self.known);
         match self.origin {
             Origin::Own => {}
             // SAFETY: this is the thread that registered.

@@ -141,3 +141,13 @@ impl Drop for Mbuf {
         unsafe { sys::shim_pktmbuf_free(self.0.0.as_ptr().cast()) }
     }
 }
+
+/// # Safety
+/// The words are chains of mbufs, which the caller gives up.
+#[inline]
+pub unsafe fn free_mbufs(mbufs: &[super::Word]) {
+    for some in mbufs.chunks(u32::MAX as usize) {
+        // SAFETY: the caller's promise, and DPDK only reads the array.
+        unsafe { sys::shim_pktmbuf_free_all(some.as_ptr().cast_mut().cast(), some.len() as u32) }
+    }
+}

@@ -206,24 +206,6 @@ impl Mempool {
         unsafe { sys::rte_mempool_obj_iter(self.raw(), Some(call::<F>), (&raw mut init).cast()) };
     }
 
-    /// Writes `count` objects to `objects`, or none.
-    ///
-    /// # Safety
-    /// The pool is alive, and there is room for that many pointers.
-    #[inline]
-    pub unsafe fn get(self, objects: *mut NonNull<u8>, count: usize) -> bool {
-        // SAFETY: the caller's promise.
-        unsafe { sys::shim_mempool_get(self.raw(), objects.cast(), count as u32) == 0 }
-    }
-
-    /// # Safety
-    /// The object came from this pool, and the caller gives it up.
-    #[inline]
-    pub unsafe fn put(self, object: NonNull<u8>) {
-        // SAFETY: a pool is alive while one of its objects is out.
-        unsafe { sys::shim_mempool_put(self.raw(), object.as_ptr().cast()) }
-    }
-
     /// Adds `count` empty mbufs to the burst, or none.
     ///
     /// # Safety

@@ -1,5 +1,6 @@
 //! Small owners of DPDK objects, and the only callers of `dpdk_sys`.
 
+mod cache;
 mod chain;
 mod chatter;
 pub mod eal;
@@ -17,7 +18,7 @@ mod shared;
 
 pub use chain::MAX_SEGMENTS;
 pub use chatter::release_log;
-pub use mbuf::{HEADROOM, Mbuf};
+pub use mbuf::{HEADROOM, Mbuf, free_mbufs};
 pub use mempool::{MAX_CACHE, Mempool};
 pub use ring::{Ring, RingMemory, Word};
 pub use shared::Shared;

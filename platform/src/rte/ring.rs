@@ -13,6 +13,9 @@ use super::shared;
 /// What a ring holds: one pointer.
 pub type Word = NonNull<u8>;
 
+const PRODUCER: [usize; 2] = [sys::SHIM_RING_PROD_HEAD, sys::SHIM_RING_PROD_TAIL];
+const CONSUMER: [usize; 2] = [sys::SHIM_RING_CONS_HEAD, sys::SHIM_RING_CONS_TAIL];
+
 /// Owns a ring's memory.
 pub struct RingMemory(Ring);
 
@@ -73,7 +76,7 @@ impl Ring {
     ///
     /// # Safety
     /// The ring is alive, and has at least `count` places.
-    #[inline]
+    #[inline(always)]
     unsafe fn stretches(self, index: u32, count: usize, copy: impl Fn(*mut Word, usize, usize)) {
         let start = (index & self.mask) as usize;
         // SAFETY: the places follow the header, and `start` is one of them.
@@ -81,14 +84,13 @@ impl Ring {
             let first = self.header.add(size_of::<sys::rte_ring>()).cast::<Word>().as_ptr();
             (first, first.add(start))
         };
-        let to_end = self.mask as usize + 1 - start;
         if count == 1 {
             // On its own, so that it compiles to a move and not a call.
-            copy(place, 0, 1);
-        } else if count <= to_end {
-            copy(place, 0, count);
-        } else {
-            copy(place, 0, to_end);
+            return copy(place, 0, 1);
+        }
+        let to_end = self.mask as usize + 1 - start;
+        copy(place, 0, count.min(to_end));
+        if count > to_end {
             copy(first, to_end, count - to_end);
         }
     }
@@ -116,19 +118,14 @@ impl Ring {
         (read(sys::SHIM_RING_PROD_TAIL), taken)
     }
 
+    /// Moves one side's indices on from `index`.
+    ///
     /// # Safety
     /// The ring is alive, and the caller is alone on the side that has these indices.
-    #[inline]
-    unsafe fn advance(
-        self,
-        [head, tail]: [usize; 2],
-        count: usize,
-        copy: impl Fn(*mut Word, usize, usize),
-    ) {
+    #[inline(always)]
+    unsafe fn advance(self, [head, tail]: [usize; 2], index: u32, count: usize) {
         // SAFETY: the caller's promise.
         unsafe {
-            let index = self.index(tail).load(Ordering::Relaxed);
-            self.stretches(index, count, copy);
             self.index(head).store(index.wrapping_add(count as u32), Ordering::Relaxed);
             // Release gives the places to the other side.
             self.index(tail).store(index.wrapping_add(count as u32), Ordering::Release);
@@ -139,12 +136,37 @@ impl Ring {
     /// The ring is alive, the caller is its only producer, and `len` has shown room for the words.
     #[inline]
     pub unsafe fn push(self, words: &[Word]) {
+        // SAFETY: the caller's promise.
+        unsafe { self.push_at(self.index(sys::SHIM_RING_PROD_TAIL).load(Ordering::Relaxed), words) }
+    }
+
+    /// Adds all the words if the ring then holds at most `size`, and else none.
+    ///
+    /// # Safety
+    /// The ring is alive and has at least `size` places, and the caller is its only producer.
+    #[inline(always)]
+    pub unsafe fn try_push(self, words: &[Word], size: u32) -> bool {
+        // SAFETY: the caller's promise, and the words are only added if they have room.
+        unsafe {
+            let (given, taken) = self.totals();
+            let fits = given.wrapping_sub(taken) as usize + words.len() <= size as usize;
+            if fits {
+                self.push_at(given, words);
+            }
+            fits
+        }
+    }
+
+    /// # Safety
+    /// As for `push`, and `given` words have gone in so far.
+    #[inline(always)]
+    unsafe fn push_at(self, given: u32, words: &[Word]) {
         // SAFETY: the caller's promise; each stretch lies within both the ring and `words`.
         unsafe {
-            let copy = |place, done, count| {
+            self.stretches(given, words.len(), |place, done, count| {
                 ptr::copy_nonoverlapping(words.as_ptr().add(done), place, count)
-            };
-            self.advance([sys::SHIM_RING_PROD_HEAD, sys::SHIM_RING_PROD_TAIL], words.len(), copy);
+            });
+            self.advance(PRODUCER, given, words.len());
         }
     }
 
@@ -171,22 +193,32 @@ impl Ring {
     /// The ring is alive and holds that many, and the caller is its only consumer.
     pub unsafe fn skip(self, count: usize) {
         // SAFETY: the caller's promise.
-        unsafe {
-            self.advance([sys::SHIM_RING_CONS_HEAD, sys::SHIM_RING_CONS_TAIL], count, |_, _, _| ())
-        }
+        unsafe { self.advance(CONSUMER, self.totals().1, count) }
     }
 
+    /// Takes up to `most` words. Returns how many, and whether any remain.
+    ///
     /// # Safety
-    /// The ring is alive, the caller is its only consumer, `len` has shown `count` words, and there
-    /// is room for them at `into`.
-    #[inline]
-    pub unsafe fn pop(self, into: *mut Word, count: usize) {
+    /// The ring is alive, the caller is its only consumer, and there is room for that many at `into`.
+    #[inline(always)]
+    pub unsafe fn pop(self, into: *mut Word, most: usize) -> (usize, bool) {
         // SAFETY: the caller's promise; each stretch lies within both the ring and `into`.
         unsafe {
-            let copy = |place: *mut Word, done, count| {
-                ptr::copy_nonoverlapping(place, into.add(done), count)
+            let (given, taken) = self.totals();
+            let len = given.wrapping_sub(taken) as usize;
+            let take = |count| {
+                self.stretches(taken, count, |place, done, count| {
+                    ptr::copy_nonoverlapping(place, into.add(done), count)
+                });
+                self.advance(CONSUMER, taken, count);
+                (count, count < len)
             };
-            self.advance([sys::SHIM_RING_CONS_HEAD, sys::SHIM_RING_CONS_TAIL], count, copy);
+            match (len, most) {
+                (0, _) => (0, false),
+                // A branch and not a minimum, so that what follows does not wait for the indices.
+                (_, 1) => take(1),
+                _ => take(len.min(most)),
+            }
         }
     }
 }

@@ -7,24 +7,23 @@ use odp_api::implementor::Sealed;
 use odp_api::{Reason, SyncKind};
 
 use crate::Dpdk;
-use crate::queue::context::{self, Seat};
+use crate::queue::context::{self, Desk};
 use crate::queue::{Kind, Queue};
 
 /// A thread's hold on a scheduled queue. See [`odp_api::Context`].
 #[must_use = "the context is released when it is dropped"]
 pub struct Context<'t> {
     queue: Queue,
-    seat: &'t Seat,
-    this_thread: PhantomData<*const ()>,
+    desk: &'t Desk,
 }
 
 impl<'t> Context<'t> {
     /// # Safety
-    /// The calling thread has entered with `seat` and holds `queue`, and nothing else releases that
+    /// The calling thread owns `desk` and holds `queue`, and nothing else releases that
     /// during `'t`.
     #[inline]
-    pub(super) unsafe fn new(queue: Queue, seat: &'t Seat) -> Self {
-        Self { queue, seat, this_thread: PhantomData }
+    pub(super) unsafe fn new(queue: Queue, desk: &'t Desk) -> Self {
+        Self { queue, desk }
     }
 }
 
@@ -68,10 +67,10 @@ impl odp_api::Context<Dpdk> for Context<'_> {
 }
 
 impl Drop for Context<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: whatever was borrowed from the context has ended.
-        unsafe { context::release(self.seat) }
+        unsafe { self.desk.release() }
     }
 }
 

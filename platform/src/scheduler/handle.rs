@@ -11,15 +11,29 @@ use crate::queue::enqueue::{Public, Sink};
 use crate::queue::{Consumer, Kind, Producer, Queue, directory};
 use crate::{Dpdk, Event, timer};
 
+#[inline(never)]
+fn poll_and_take(queue: Queue, into: &mut Batch<Event>) -> Result<usize, Reason> {
+    if !queue.is_open_to_dequeue() {
+        return Err(Reason::WrongMode);
+    } else if queue.is_timed() {
+        timer::poll();
+    }
+    match queue.kind() {
+        Kind::Input => queue.take_input(into),
+        // SAFETY: a queue that is open to all has no consumer.
+        _ => unsafe { queue.take(into) },
+    }
+}
+
 impl Sealed for Queue {}
 
 impl odp_api::Queue<Dpdk> for Queue {
-    #[inline]
+    #[inline(always)]
     fn enqueue<E: IntoEvent<Dpdk>>(self, event: E) -> Result<(), Refused<E>> {
         Public::<true>(self).offer(event)
     }
 
-    #[inline]
+    #[inline(always)]
     fn enqueue_burst<E: IntoEvent<Dpdk>>(self, from: &mut Batch<E>) -> Result<(), Reason> {
         Public::<true>(self).offer_burst(from)
     }
@@ -52,18 +66,9 @@ impl odp_api::Queue<Dpdk> for Queue {
         burst.pop().ok_or(Reason::Empty)
     }
 
-    #[inline]
+    #[inline(always)]
     fn dequeue_burst(self, into: &mut Batch<Event>) -> Result<usize, Reason> {
-        if !self.is_open_to_dequeue() {
-            return Err(Reason::WrongMode);
-        } else if self.is_timed() {
-            timer::poll();
-        }
-        match self.kind() {
-            Kind::Input => self.take_input(into),
-            // SAFETY: a queue that is open to all has no consumer.
-            _ => unsafe { self.take(into) },
-        }
+        self.take_plainly(into).map_or_else(|| poll_and_take(self, into), Ok)
     }
 
     fn drain(self, into: &mut Batch<Event>) -> Result<usize, Reason> {

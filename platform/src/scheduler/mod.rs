@@ -9,20 +9,22 @@ mod handle;
 mod pace;
 mod picker;
 
+use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 pub use eventdev::choose as choose_device;
 pub use guard::{Context, OrderLock};
-use odp_api::{Batch, Result, ScheduleCapability, SchedulerKind, ThreadKind, Time, Wait};
+use odp_api::{Batch, Burst, Result, ScheduleCapability, SchedulerKind, ThreadKind, Time, Wait};
 
 use self::eventdev::Feed;
 use self::pace::Pace;
 use self::picker::Picker;
 use crate::parts::{Backoff, MAX_LOCKS};
 use crate::queue::board::{BOARD, GROUPS};
-use crate::queue::context::{self, Seat};
+use crate::queue::context::{self, Desk};
 use crate::queue::device::{DEVICE, Device};
+use crate::queue::take::Outlet;
 use crate::queue::{MAX_QUEUES, Queue, directory, nic};
 use crate::{Event, rte, timer};
 
@@ -60,7 +62,7 @@ pub fn capability() -> ScheduleCapability {
 /// The calling thread has this id, and neither its [`Worker`] nor its context is used again.
 pub unsafe fn leave(thread: usize) {
     // SAFETY: the caller's promise.
-    unsafe { context::release(context::seat(thread)) };
+    unsafe { Desk::new(thread).release() };
     picker::retire(thread);
     let _ = directory::lock().groups.set_thread(thread, None);
 }
@@ -68,7 +70,7 @@ pub unsafe fn leave(thread: usize) {
 /// One thread's side of the scheduler. It stays on that thread.
 pub struct Worker {
     thread: usize,
-    seat: &'static Seat,
+    desk: Desk,
     paused: bool,
     /// When the thread last had events, as far as idle mode needs to know.
     idle_since: Option<Time>,
@@ -82,24 +84,67 @@ impl Worker {
     pub unsafe fn join(thread: usize, kind: ThreadKind) -> Result<Self> {
         context::enter(thread)?;
         directory::lock().groups.set_thread(thread, Some(kind))?;
-        let (seat, picker) = (context::seat(thread), Picker::new(thread, device().map(Feed::new)));
-        Ok(Self { thread, seat, paused: false, idle_since: None, pace: Pace::new(), picker })
+        // SAFETY: the caller's promise.
+        let (desk, picker) =
+            (unsafe { Desk::new(thread) }, Picker::new(thread, device().map(Feed::new)));
+        Ok(Self { thread, desk, paused: false, idle_since: None, pace: Pace::new(), picker })
     }
 
     #[inline(always)]
     pub fn schedule(&mut self, wait: Wait, into: &mut Batch<Event>) -> Option<Context<'_>> {
+        let queue = match self.schedule_again(into) {
+            Some(queue) => queue,
+            None => self.schedule_any(wait, into)?,
+        };
+        // SAFETY: that queue's context has just begun.
+        Some(unsafe { Context::new(queue, &self.desk) })
+    }
+
+    /// The same for one event.
+    #[inline(always)]
+    pub fn schedule_one(&mut self, wait: Wait) -> Option<(Event, Context<'_>)> {
+        let mut one = ManuallyDrop::new(None);
+        let (event, queue) = match self.schedule_again(&mut *one) {
+            Some(queue) => (one.take()?, queue),
+            None => {
+                let mut one = ManuallyDrop::new(Burst::<Event, 1>::new());
+                let queue = self.schedule_any(wait, &mut one)?;
+                (one.pop()?, queue)
+            }
+        };
+        // SAFETY: that queue's context has just begun.
+        Some((event, unsafe { Context::new(queue, &self.desk) }))
+    }
+
+    /// The usual case, in few instructions: the last queue has more.
+    #[inline(always)]
+    fn schedule_again(&mut self, into: &mut (impl Outlet + ?Sized)) -> Option<Queue> {
+        if self.pace.is_due() || self.desk.holds() {
+            return None;
+        }
+        // SAFETY: the thread holds no context.
+        unsafe { self.picker.again(&self.desk, into) }
+    }
+
+    /// For a caller that has no guards, and so holds its last context until now.
+    #[inline(always)]
+    pub fn release(&mut self) {
         // SAFETY: a context borrows the worker, so one that is still held has been forgotten.
-        unsafe { context::release(self.seat) };
+        unsafe { self.desk.release() };
+    }
+
+    /// Begins the context of the queue that it returns.
+    #[inline(never)]
+    fn schedule_any(&mut self, wait: Wait, into: &mut Batch<Event>) -> Option<Queue> {
+        self.release();
+        if self.pace.is_spent() {
+            self.tend();
+        }
         if self.paused || into.room() == 0 {
             return None;
         }
-        if self.pace.is_due() {
-            self.tend();
-        }
         // SAFETY: the thread holds no context, and the burst has room.
-        let queue = unsafe { self.picker.poll(self.seat, into).or_else(|| self.wait(wait, into))? };
-        // SAFETY: the picker has begun this queue's context.
-        Some(unsafe { Context::new(queue, self.seat) })
+        unsafe { self.picker.poll(&self.desk, into).or_else(|| self.wait(wait, into)) }
     }
 
     /// The work that is not tied to a queue.
@@ -109,7 +154,9 @@ impl Worker {
         self.pace.restart(now);
         nic::flush_backlogs();
         timer::poll_at(now);
-        self.picker.tend(now, self.seat);
+        if !self.paused {
+            self.picker.tend(now, &self.desk);
+        }
     }
 
     /// # Safety
@@ -121,7 +168,7 @@ impl Worker {
             Wait::For(span) => span,
             Wait::Forever => Duration::MAX,
             // SAFETY: the caller's promise.
-            _ => return timer::poll().then(|| unsafe { self.picker.poll(self.seat, into) })?,
+            _ => return timer::poll().then(|| unsafe { self.picker.poll(&self.desk, into) })?,
         };
         let (start, mut backoff) = (rte::now(), Backoff::default());
         let (deadline, nap) =
@@ -141,7 +188,7 @@ impl Worker {
             nic::flush_backlogs();
             timer::poll_at(now);
             // SAFETY: the caller's promise.
-            if let Some(queue) = unsafe { self.picker.poll(self.seat, into) } {
+            if let Some(queue) = unsafe { self.picker.poll(&self.desk, into) } {
                 return Some(queue);
             } else if now >= deadline {
                 self.idle_since = Some(now);
@@ -158,8 +205,7 @@ impl Worker {
     }
 
     pub fn pause(&mut self) {
-        // SAFETY: as in `schedule`.
-        unsafe { context::release(self.seat) };
+        self.release();
         self.step_aside();
     }
 

@@ -27,6 +27,12 @@ impl Pace {
         self.left == 0
     }
 
+    /// What the last `is_due` said.
+    #[inline]
+    pub fn is_spent(&self) -> bool {
+        self.left == 0
+    }
+
     pub fn restart(&mut self, now: Time) {
         let took = (now - std::mem::replace(&mut self.last, now)).as_nanos().max(1) as u64;
         let fitting = u64::from(self.calls) * PERIOD.as_nanos() as u64 / took;

@@ -15,8 +15,8 @@ use super::eventdev::Feed;
 use crate::Event;
 use crate::memory::Table;
 use crate::queue::board::{BOARD, Board, GROUPS, LEVELS, Level, PRIORITIES};
-use crate::queue::context::Seat;
-use crate::queue::take::{self, Served};
+use crate::queue::context::Desk;
+use crate::queue::take::{self, Known, Outlet, Served};
 use crate::queue::{MAX_QUEUES, Queue};
 use crate::rte::Shared;
 
@@ -56,9 +56,12 @@ pub struct Picker {
     /// This thread as an owner.
     me: u8,
     /// The queue that was served last, and how many more events it may give in a row.
-    last: Option<Queue>,
+    last: Option<Known>,
     level: Level,
     quota: usize,
+    /// The level's group, and the priorities above it, as bits.
+    group: u64,
+    above: u32,
     /// Where each level's round goes on, and each priority's round of groups.
     cursors: Box<[u16; LEVELS]>,
     group_cursors: [u8; PRIORITIES],
@@ -103,16 +106,19 @@ struct Patrol {
 }
 
 /// The ready queues of a level, once round from `start`.
-#[inline]
+#[inline(always)]
 fn round(board: &Board, level: Level, start: usize) -> impl Iterator<Item = usize> {
     let (mut from, mut wrapped) = (start, false);
-    std::iter::from_fn(move || {
-        let mut found = board.next(level, from);
-        if found.is_none() && !wrapped {
-            (found, wrapped) = (board.next(level, 0), true);
-        }
-        found.filter(|&index| !wrapped || index < start).inspect(|index| from = index + 1)
-    })
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let mut found = board.next(level, from);
+            if found.is_none() && !wrapped {
+                (found, wrapped) = (board.next(level, 0), true);
+            }
+            found.filter(|&index| !wrapped || index < start).inspect(|index| from = index + 1)
+        },
+    )
 }
 
 impl Picker {
@@ -124,6 +130,8 @@ impl Picker {
             last: None,
             level: Level::default(),
             quota: 0,
+            group: 0,
+            above: 0,
             cursors: Box::new([0; LEVELS]),
             group_cursors: [0; PRIORITIES],
             patrol: Patrol::default(),
@@ -132,23 +140,36 @@ impl Picker {
         }
     }
 
+    /// Goes on with the queue that was served last, if that is still right and its ring has events.
+    ///
+    /// # Safety
+    /// The calling thread owns `desk`, and holds no context.
+    #[inline(always)]
+    pub unsafe fn again(
+        &mut self,
+        desk: &Desk,
+        into: &mut (impl Outlet + ?Sized),
+    ) -> Option<Queue> {
+        if self.quota == 0 || !self.is_still_best(desk.seat.groups.load(Relaxed)) {
+            return None;
+        }
+        // SAFETY: the caller's promise, and with no room it takes nothing and begins nothing.
+        let served = unsafe { self.last?.serve(desk, into)? };
+        Some(self.charge(served))
+    }
+
     /// Fills the burst from one queue, and begins that queue's context.
     ///
     /// # Safety
-    /// The calling thread has entered with `seat`, and holds no context. The burst has room.
+    /// As for `again`, and the burst has room.
     #[inline(always)]
-    pub unsafe fn poll(&mut self, seat: &Seat, into: &mut Batch<Event>) -> Option<Queue> {
-        let groups = seat.groups.load(Relaxed);
+    pub unsafe fn poll(&mut self, desk: &Desk, into: &mut Batch<Event>) -> Option<Queue> {
+        let groups = desk.seat.groups.load(Relaxed);
         // SAFETY: the caller's promise.
         unsafe {
-            if self.quota != 0
-                && self.is_still_best(groups)
-                && let Some(queue) = self.last
-                && let Some(served) = take::serve_again(queue, seat, into)
-            {
-                return Some(self.charge(served));
-            }
-            self.step(groups, seat, into).or_else(|| self.search(groups, seat, into))
+            let near = self.again(desk, into);
+            let near = if near.is_some() { near } else { self.step(groups, desk, into) };
+            if near.is_some() { near } else { self.search(groups, desk, into) }
         }
     }
 
@@ -156,8 +177,8 @@ impl Picker {
     ///
     /// # Safety
     /// As for `poll`.
-    #[inline(never)]
-    unsafe fn step(&mut self, groups: u64, seat: &Seat, into: &mut Batch<Event>) -> Option<Queue> {
+    #[inline(always)]
+    unsafe fn step(&mut self, groups: u64, desk: &Desk, into: &mut Batch<Event>) -> Option<Queue> {
         let (board, level) = (self.board, self.level);
         if board.ready.groups(level.priority()) & groups != 1 << level.group()
             || !self.is_still_best(groups)
@@ -171,7 +192,7 @@ impl Picker {
             .filter(|next| next.1 == self.me)?;
         self.count_beat(level);
         // SAFETY: the caller's promise.
-        let served = unsafe { take::serve(index, level, 1, seat, into)? };
+        let served = unsafe { take::serve(index, level, 1, desk, into)? };
         self.settle_on(served.queue, level);
         Some(self.charge(served))
     }
@@ -184,17 +205,18 @@ impl Picker {
 
     #[inline]
     fn settle_on(&mut self, queue: Queue, level: Level) {
-        (self.last, self.level, self.quota) = (Some(queue), level, QUANTUM);
+        (self.last, self.level, self.quota) = (Some(Known::new(queue)), level, QUANTUM);
+        (self.group, self.above) = (1 << level.group(), !1 << level.priority());
         self.cursors[level.index()] = ((queue.index() + 1) % MAX_QUEUES) as u16;
     }
 
     #[inline]
     fn is_still_best(&self, groups: u64) -> bool {
-        let above = self.board.priorities.load(Relaxed) >> self.level.priority() >> 1;
-        groups >> self.level.group() & 1 != 0 && (above == 0 || !self.is_overtaken(groups))
+        groups & self.group != 0
+            && (self.board.priorities.load(Relaxed) & self.above == 0 || !self.is_overtaken(groups))
     }
 
-    #[inline]
+    #[inline(never)]
     fn is_overtaken(&self, groups: u64) -> bool {
         let mut above = self.level.priority() + 1..PRIORITIES;
         above.any(|priority| {
@@ -215,7 +237,7 @@ impl Picker {
     unsafe fn search(
         &mut self,
         groups: u64,
-        seat: &Seat,
+        desk: &Desk,
         into: &mut Batch<Event>,
     ) -> Option<Queue> {
         self.quota = 0;
@@ -236,7 +258,7 @@ impl Picker {
                 }
                 // SAFETY: the caller's promise.
                 let served =
-                    unsafe { self.sweep(priority, groups, stage == Stage::Foreign, seat, into) };
+                    unsafe { self.sweep(priority, groups, stage == Stage::Foreign, desk, into) };
                 if let Some(served) = served {
                     return Some(self.charge(served));
                 }
@@ -269,7 +291,7 @@ impl Picker {
         priority: usize,
         groups: u64,
         foreign: bool,
-        seat: &Seat,
+        desk: &Desk,
         into: &mut Batch<Event>,
     ) -> Option<Served> {
         let first = u32::from(self.group_cursors[priority]);
@@ -278,7 +300,7 @@ impl Picker {
             let group = (first + left.trailing_zeros()) as usize % GROUPS;
             let level = Level::new(priority, group);
             // SAFETY: the caller's promise.
-            if let Some(served) = unsafe { self.visit(level, foreign, seat, into) } {
+            if let Some(served) = unsafe { self.visit(level, foreign, desk, into) } {
                 self.group_cursors[priority] = ((group + 1) % GROUPS) as u8;
                 return Some(served);
             }
@@ -296,7 +318,7 @@ impl Picker {
         &mut self,
         level: Level,
         foreign: bool,
-        seat: &Seat,
+        desk: &Desk,
         into: &mut Batch<Event>,
     ) -> Option<Served> {
         self.count_beat(level);
@@ -308,7 +330,7 @@ impl Picker {
             }
             let tries = if foreign { TRIES } else { 1 };
             // SAFETY: the caller's promise.
-            let served = unsafe { take::serve(index, level, tries, seat, into) };
+            let served = unsafe { take::serve(index, level, tries, desk, into) };
             let Some(served) = served else {
                 if !foreign && take::is_occupied(index) {
                     self.passed.occupied = Some(index);
@@ -343,7 +365,7 @@ impl Picker {
     }
 
     /// Patrols, if it is time to: judges the owner that was watched, and picks the next.
-    pub fn tend(&mut self, now: Time, seat: &Seat) {
+    pub fn tend(&mut self, now: Time, desk: &Desk) {
         if now < self.patrol.due {
             return;
         }
@@ -360,7 +382,7 @@ impl Picker {
             }
         }
         // All levels in turn, since a queue may be stranded on one that never gets to be searched.
-        let (groups, last) = (seat.groups.load(Relaxed), self.patrol.level.index());
+        let (groups, last) = (desk.seat.groups.load(Relaxed), self.patrol.level.index());
         let later = |priority: usize| {
             let ready = self.board.ready.groups(priority % PRIORITIES) & groups;
             let ready =
@@ -409,7 +431,7 @@ impl Picker {
 
     #[inline]
     pub fn prefetch(&self) {
-        let index = self.last.map_or(0, Queue::index);
+        let index = self.last.map_or(0, |last| last.0.index());
         let next = || self.board.next(self.level, index + 1);
         take::prefetch(if self.quota != 0 { index } else { next().unwrap_or(index) });
     }

@@ -1,0 +1,155 @@
+//! Getting and putting a mempool's objects. Where the thread's cache will do, that is done in place.
+//!
+//! Objects come and go with `tag` added to their addresses, which spares the caller a pass.
+
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use dpdk_sys as sys;
+
+use super::eal::Lcore;
+use super::{Mempool, Word};
+
+/// The calling thread's cache of a live pool: a stack of objects.
+struct Cache(*mut sys::rte_mempool_cache);
+
+impl Cache {
+    /// Other threads read it, to count a pool's free objects.
+    #[inline(always)]
+    fn len(&self) -> &AtomicU32 {
+        // SAFETY: the cache is alive, and only this thread writes it.
+        unsafe { AtomicU32::from_ptr(&raw mut (*self.0).len) }
+    }
+
+    /// The place for the next object, if `count` more may come before DPDK would flush the cache.
+    #[inline(always)]
+    fn room(&self, count: usize) -> Option<(*mut *mut u8, u32)> {
+        let len = self.len().load(Relaxed);
+        // SAFETY: the cache is alive, and has places up to its threshold.
+        unsafe {
+            (len as usize + count <= (*self.0).flushthresh as usize).then(|| (self.place(len), len))
+        }
+    }
+
+    /// # Safety
+    /// The cache has that many places.
+    #[inline(always)]
+    unsafe fn place(&self, index: u32) -> *mut *mut u8 {
+        // SAFETY: the caller's promise.
+        unsafe { (&raw mut (*self.0).objs).cast::<*mut u8>().add(index as usize) }
+    }
+}
+
+impl Mempool {
+    /// # Safety
+    /// The pool is alive while the result is used.
+    #[inline(always)]
+    unsafe fn cache(self) -> Option<Cache> {
+        let (pool, lcore) =
+            (self.raw(), Lcore::known().filter(|_| sys::SHIM_MEMPOOL_IS_PLAIN != 0)?);
+        // SAFETY: the caller's promise. A pool with a cache size has a cache for each lcore id.
+        unsafe { ((*pool).cache_size != 0).then(|| Cache((*pool).local_cache.add(lcore))) }
+    }
+
+    /// Writes `count` objects to `objects`, or none.
+    ///
+    /// # Safety
+    /// The pool is alive, there is room for that many pointers, and `tag` is less than an object's size.
+    #[inline(always)]
+    pub unsafe fn get(self, objects: *mut Word, count: usize, tag: usize) -> bool {
+        // SAFETY: the caller's promise, and the cache has as many objects as are taken from it.
+        unsafe {
+            let Some((cache, left)) = self.cache().and_then(|cache| {
+                (cache.len().load(Relaxed) as usize)
+                    .checked_sub(count)
+                    .map(|left| (cache, left as u32))
+            }) else {
+                return self.get_through_dpdk(objects, count, tag);
+            };
+            let from = std::slice::from_raw_parts(cache.place(left), count);
+            retag(from, objects.cast(), tag as isize);
+            cache.len().store(left, Relaxed);
+        }
+        true
+    }
+
+    /// # Safety
+    /// As for `get`.
+    #[inline(never)]
+    unsafe fn get_through_dpdk(self, objects: *mut Word, count: usize, tag: usize) -> bool {
+        // SAFETY: the caller's promise; on success DPDK has written `count` objects.
+        unsafe {
+            let got = sys::shim_mempool_get(self.raw(), objects.cast(), count as u32) == 0;
+            (0..if got { count } else { 0 })
+                .for_each(|at| *objects.add(at) = (*objects.add(at)).add(tag));
+            got
+        }
+    }
+
+    /// # Safety
+    /// The object, with no tag, came from this pool, and the caller gives it up.
+    #[inline(always)]
+    pub unsafe fn put(self, object: NonNull<u8>) {
+        // SAFETY: a pool is alive while one of its objects is out, and `room` gives a free place.
+        unsafe {
+            if let Some(cache) = self.cache()
+                && let Some((place, len)) = cache.room(1)
+            {
+                place.write(object.as_ptr());
+                return cache.len().store(len + 1, Relaxed);
+            }
+            sys::shim_mempool_put(self.raw(), &object.as_ptr().cast(), 1)
+        }
+    }
+
+    /// # Safety
+    /// The objects came from this pool with this tag, and the caller gives them up.
+    #[inline(always)]
+    pub unsafe fn put_all(self, objects: &[Word], tag: usize) {
+        // SAFETY: as in `put`, and a word is a pointer.
+        unsafe {
+            let objects =
+                std::slice::from_raw_parts(objects.as_ptr().cast::<*mut u8>(), objects.len());
+            if let Some(cache) = self.cache()
+                && let Some((place, len)) = cache.room(objects.len())
+            {
+                retag(objects, place, -(tag as isize));
+                return cache.len().store(len + objects.len() as u32, Relaxed);
+            }
+            self.put_through_dpdk(objects, tag)
+        }
+    }
+
+    /// # Safety
+    /// As for `put_all`.
+    #[inline(never)]
+    unsafe fn put_through_dpdk(self, objects: &[*mut u8], tag: usize) {
+        let mut bare = [std::ptr::null_mut(); 64];
+        for some in objects.chunks(bare.len()) {
+            // SAFETY: the array has the room, and the pool is alive until the last of them is back.
+            unsafe {
+                retag(some, bare.as_mut_ptr(), -(tag as isize));
+                sys::shim_mempool_put(self.raw(), bare.as_ptr().cast(), some.len() as u32);
+            }
+        }
+    }
+}
+
+/// Copies pointers, each with `change` added.
+///
+/// # Safety
+/// There is room for them at `to`, which is apart from `from`.
+#[inline(always)]
+unsafe fn retag(from: &[*mut u8], to: *mut *mut u8, change: isize) {
+    // SAFETY: the caller's promise.
+    let to = unsafe {
+        std::slice::from_raw_parts_mut(to.cast::<std::mem::MaybeUninit<*mut u8>>(), from.len())
+    };
+    copy_changed(from, to, change);
+}
+
+/// On its own, since only arguments tell the compiler that the two do not overlap.
+#[inline(always)]
+fn copy_changed(from: &[*mut u8], to: &mut [std::mem::MaybeUninit<*mut u8>], change: isize) {
+    to.iter_mut().zip(from).for_each(|(to, from)| _ = to.write(from.wrapping_offset(change)));
+}
