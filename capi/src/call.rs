@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::ffi::CStr;
 use std::mem::MaybeUninit;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use odp::{Error, ErrorKind};
 
@@ -42,6 +41,7 @@ impl From<Reason> for Fault {
     }
 }
 
+#[cold]
 pub fn invalid(message: impl Into<String>) -> Fault {
     Error::new(ErrorKind::Invalid, message).into()
 }
@@ -90,11 +90,12 @@ thread_local! {
 
 #[inline(always)]
 pub fn run<R: Failure>(name: &str, body: impl FnOnce() -> Outcome<R>) -> R {
-    match catch_unwind(AssertUnwindSafe(body)) {
-        Ok(Ok(result)) => result,
-        Ok(Err(fault)) => (note(name, fault), R::VALUE).1,
-        Err(_) => Dpdk::abort(&format!("{name} met an error that it cannot go on from")),
-    }
+    body().unwrap_or_else(|fault| (note(name, fault), R::VALUE).1)
+}
+
+/// Makes a panic end the program through ODP's log and abort functions. The hook is this library's own.
+pub fn catch_panics() {
+    std::panic::set_hook(Box::new(|panic| Dpdk::abort(&format!("odp-rs cannot go on: {panic}"))));
 }
 
 #[cold]

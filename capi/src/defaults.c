@@ -1,4 +1,4 @@
-/* The default log and abort functions. They are in C since Rust has neither weak nor variadic ones. */
+/* What Rust cannot say: weak and variadic functions, and the model of a thread-local. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,4 +20,12 @@ ODP_WEAK_SYMBOL int odp_override_log(odp_log_level_t level, const char *fmt, ...
 ODP_WEAK_SYMBOL void odp_override_abort(void)
 {
 	abort();
+}
+
+/* See thread.rs. Rust cannot ask for this model, which spares a shared library a call. */
+__attribute__((tls_model("initial-exec"), visibility("hidden"))) __thread void *odprs_thread[2];
+
+__attribute__((visibility("hidden"))) void **odprs_thread_place(void)
+{
+	return odprs_thread;
 }

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, transmute_copy};
 use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
 
 use crate::prelude::*;
 
@@ -81,6 +82,11 @@ impl<T> Word<T> {
     pub unsafe fn take(self) -> T {
         // SAFETY: the caller's promise.
         unsafe { std::ptr::read(&*self) }
+    }
+
+    #[inline]
+    pub fn word(self) -> Option<NonNull<u8>> {
+        NonNull::new(self.0)
     }
 
     /// The same handle as another type of event.

@@ -78,6 +78,7 @@ unsafe fn start(
     platform: Option<String>,
     attach: bool,
 ) -> Outcome<odp_instance_t> {
+    catch_panics();
     let mut owner = owner();
     require(owner.is_none(), "ODP is already running in this process")?;
     // SAFETY: all zeros are the defaults.

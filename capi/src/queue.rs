@@ -137,6 +137,34 @@ fn offered<E>(result: Result<(), Refused<E>>) -> Outcome<c_int> {
     result.map(|()| 0).map_err(|refused| (std::mem::forget(refused.item), refused.reason.into()).1)
 }
 
+/// The usual enqueue of one event, in few instructions.
+///
+/// # Safety
+/// C gives the event up if it is taken.
+#[inline(always)]
+unsafe fn enqueue_plainly(queue: odp_queue_t, event: odp_event_t) -> bool {
+    // SAFETY: the caller's promise, and the thread holds no ordered context.
+    let enqueue = |event| unsafe { skin::enqueue_plainly(*queue, event) };
+    !crate::thread::may_be_ordered() && queue.is_valid() && event.word().is_some_and(enqueue)
+}
+
+/// # Safety
+/// There are `num` events, of which C gives up as many as are taken.
+#[inline(never)]
+unsafe fn enqueue(queue: odp_queue_t, events: *const odp_event_t, num: c_int) -> c_int {
+    // SAFETY: the caller's promise. The platform reads the array, and writes nothing to it.
+    let taken = unsafe {
+        let count = array(events, num).len();
+        (count != 0).then(|| {
+            skin::enqueue(*queue, std::slice::from_raw_parts_mut(events.cast_mut().cast(), count))
+        })
+    };
+    run("odp_queue_enq_multi", || match taken {
+        Some((0, reason)) if reason != Reason::Full => Err(reason.into()),
+        _ => Ok(taken.map_or(0, |(count, _)| count as c_int)),
+    })
+}
+
 c_api! {
     fn odp_queue_capability(capa: Out<odp_queue_capability_t>) -> c_int {
         let odp = instance()?;
@@ -180,25 +208,16 @@ c_api! {
         0
     }
 
-    fn odp_queue_enq(queue: odp_queue_t, ev: odp_event_t) -> c_int { offered(queue.enqueue(ev.take()))? }
+    fn odp_queue_enq(queue: odp_queue_t, ev: odp_event_t) -> c_int {
+        if enqueue_plainly(queue, ev) { 0 } else { offered(queue.enqueue(ev.take()))? }
+    }
     fn odp_queue_enq_aggr(queue: odp_queue_t, ev: odp_event_t, param: &odp_aggr_enq_param_t) -> c_int {
         let hint = Hint { start_of_vector: param.start_of_vector() != 0, end_of_vector: param.end_of_vector() != 0 };
         offered(queue.enqueue_hinted(ev.take(), hint))?
     }
     fn odprs_queue_enq_released(queue: odp_queue_t, ev: odp_event_t) -> c_int { offered(queue.enqueue_released(Released::new(ev.take())))? }
     fn odp_queue_enq_multi(queue: odp_queue_t, events: *const odp_event_t, num: c_int) -> c_int {
-        if num == 1 {
-            return match offered(queue.enqueue((*events).take())) {
-                Err(Fault::Quiet(Reason::Full)) => Ok(0),
-                other => other.map(|_| 1),
-            };
-        }
-        // The platform reads the array, and writes nothing to it.
-        let count = array(events, num).len();
-        match skin::enqueue(*queue, std::slice::from_raw_parts_mut(events.cast_mut().cast(), count)) {
-            (0, reason) if reason != Reason::Full && count != 0 => Err(reason)?,
-            (taken, _) => taken as c_int,
-        }
+        if num == 1 && enqueue_plainly(queue, *events) { 1 } else { enqueue(queue, events, num) }
     }
     fn odp_queue_deq(queue: odp_queue_t) -> odp_event_t { queue.dequeue().map_or(Failure::VALUE, Word::from) }
     fn odp_queue_deq_multi(queue: odp_queue_t, events: Out<odp_event_t>, num: c_int) -> c_int {

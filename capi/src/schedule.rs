@@ -11,53 +11,43 @@ pub fn priorities() -> c_int {
     instance().map_or(0, |odp| odp.schedule_capability().priorities as c_int)
 }
 
-/// The thread with its last context released, and the wait.
+/// The usual call for one event, in few instructions. After `None`, [`several`] is called.
 ///
 /// # Safety
 /// As for [`thread::current`].
 #[inline(always)]
-unsafe fn prepare<'a>(wait: u64) -> Outcome<(&'a mut Thread, Wait)> {
+unsafe fn again(from: &Out<odp_queue_t>) -> Option<odp_event_t> {
     // SAFETY: the caller's promise.
-    let thread = unsafe { thread::current() }?;
-    skin::release_context(thread);
-    let wait = match wait {
-        0 => Wait::No,
-        u64::MAX => Wait::Forever,
-        _ => Wait::For(Duration::from_nanos(wait)),
-    };
-    Ok((thread, wait))
-}
-
-#[inline(always)]
-fn keep(context: Context<'_>, from: &Out<odp_queue_t>) {
-    from.set(context.queue().into());
-    std::mem::forget(context);
+    let (event, context) = skin::schedule_again(unsafe { thread::entered() }?)?;
+    from.set(thread::keep(context).into());
+    Some(event.into())
 }
 
 /// # Safety
-/// As for [`thread::current`].
-#[inline(always)]
-unsafe fn one(from: &Out<odp_queue_t>, wait: u64) -> Outcome<Option<odp_event_t>> {
-    // SAFETY: the caller's promise.
-    let (thread, wait) = unsafe { prepare(wait) }?;
-    Ok(thread.schedule(wait).map(|(event, context)| (keep(context, from), event.into()).1))
-}
-
-/// # Safety
-/// As for [`thread::current`].
+/// As for [`thread::current`], and there is room for `num` events.
 #[inline(never)]
 unsafe fn several(
     from: Out<odp_queue_t>,
     wait: u64,
     events: Out<odp_event_t>,
     num: c_int,
-) -> Outcome<c_int> {
-    // SAFETY: the caller's promise.
-    let (thread, wait) = unsafe { prepare(wait) }?;
-    receive(&events, num, |burst| {
-        thread.schedule_burst(wait, burst).into_iter().for_each(|context| keep(context, &from));
+) -> c_int {
+    let wait = match wait {
+        0 => Wait::No,
+        u64::MAX => Wait::Forever,
+        _ => Wait::For(Duration::from_nanos(wait)),
+    };
+    let fill = |burst: &mut Batch<Event>| {
+        // SAFETY: the caller's promise.
+        let thread = unsafe { thread::current() }?;
+        skin::release_context(thread);
+        thread
+            .schedule_burst(wait, burst)
+            .into_iter()
+            .for_each(|context| from.set(thread::keep(context).into()));
         Ok(())
-    })
+    };
+    run("odp_schedule", || receive(&events, num, fill))
 }
 
 fn handle(group: Group) -> Outcome<odp_schedule_group_t> {
@@ -74,10 +64,17 @@ fn name_of(group: Group) -> *mut [c_char; 32] {
 
 c_api! {
     fn odp_schedule(from: Out<odp_queue_t>, wait: u64) -> odp_event_t {
-        one(&from, wait)?.unwrap_or(Failure::VALUE)
+        again(&from).unwrap_or_else(|| {
+            let mut event = Failure::VALUE;
+            several(from, wait, Out::at(&mut event), 1);
+            event
+        })
     }
     fn odp_schedule_multi(from: Out<odp_queue_t>, wait: u64, events: Out<odp_event_t>, num: c_int) -> c_int {
-        if num == 1 { events.spread(1, one(&from, wait)?) } else { several(from, wait, events, num)? }
+        match if num == 1 { again(&from) } else { None } {
+            Some(event) => (events.copy(&event, 1), 1).1,
+            None => several(from, wait, events, num),
+        }
     }
     fn odp_schedule_multi_wait(from: Out<odp_queue_t>, events: Out<odp_event_t>, num: c_int) -> c_int {
         odp_schedule_multi(from, u64::MAX, events, num)

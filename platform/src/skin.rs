@@ -8,7 +8,8 @@ use odp_api::{Reason, Result};
 
 use crate::queue::enqueue::{Public, Sink};
 use crate::{
-    BufferPool, Event, Packet, PacketPool, Queue, Shm, Thread, TimeoutPool, VectorPool, memory, rte,
+    BufferPool, Context, Event, Packet, PacketPool, Queue, Shm, Thread, TimeoutPool, VectorPool,
+    memory, rte,
 };
 
 pub use crate::event::pool::MAX_POOLS;
@@ -41,6 +42,22 @@ pub unsafe fn enqueue(queue: Queue, events: &mut [NonNull<u8>]) -> (usize, Reaso
 #[inline(always)]
 pub fn release_context(thread: &mut Thread) {
     thread.worker.release();
+}
+
+/// The short way of a schedule call for one event, which also releases a forgotten context.
+#[inline(always)]
+pub fn schedule_again(thread: &mut Thread) -> Option<(Event, Context<'_>)> {
+    thread.worker.release_and_continue()
+}
+
+/// The short way of an enqueue, which takes the event or leaves it to [`enqueue`].
+///
+/// # Safety
+/// The word is an event, which the caller gives up if it is taken. The thread holds no ordered context.
+#[inline(always)]
+pub unsafe fn enqueue_plainly(queue: Queue, event: NonNull<u8>) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { Public::<false>(queue).accept_plainly(&[event]) }
 }
 
 /// Frees events.

@@ -88,6 +88,7 @@ impl Board {
     }
 
     #[cold]
+    #[inline(never)]
     fn ring_bell(&self) {
         if self.bell.swap(0, Ordering::Relaxed) != 0 {
             futex::wake(&self.bell);

@@ -90,7 +90,7 @@ impl<const IN_ORDER: bool> Public<IN_ORDER> {
     /// # Safety
     /// As for [`Sink::accept`].
     #[inline(always)]
-    unsafe fn accept_plainly(&self, events: &[Word]) -> bool {
+    pub unsafe fn accept_plainly(&self, events: &[Word]) -> bool {
         let queue = self.0;
         if !queue.enqueues_plainly() || IN_ORDER && context::is_waiting() {
             return false;

@@ -116,6 +116,21 @@ impl Worker {
         Some((event, unsafe { Context::new(queue, &self.desk) }))
     }
 
+    /// The usual case alone, for a caller that has no guards. It leaves the clock to a full call.
+    #[inline(always)]
+    pub fn release_and_continue(&mut self) -> Option<(Event, Context<'_>)> {
+        let mut one = ManuallyDrop::new(None);
+        self.release();
+        if !self.pace.count_unless_due() {
+            return None;
+        }
+        // SAFETY: the thread holds no context, until the picker begins the one that is returned.
+        unsafe {
+            let queue = self.picker.again(&self.desk, &mut *one)?;
+            Some((one.take()?, Context::new(queue, &self.desk)))
+        }
+    }
+
     /// The usual case, in few instructions: the last queue has more.
     #[inline(always)]
     fn schedule_again(&mut self, into: &mut (impl Outlet + ?Sized)) -> Option<Queue> {

@@ -27,6 +27,16 @@ impl Pace {
         self.left == 0
     }
 
+    /// Counts a call, or returns `false` and leaves it to `is_due`.
+    #[inline]
+    pub fn count_unless_due(&mut self) -> bool {
+        let early = self.left > 1;
+        if early {
+            self.left -= 1;
+        }
+        early
+    }
+
     /// What the last `is_due` said.
     #[inline]
     pub fn is_spent(&self) -> bool {
