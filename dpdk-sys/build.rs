@@ -18,7 +18,7 @@ fn build() -> Result<(), String> {
     println!("cargo::rerun-if-changed=shim");
     println!("cargo::rerun-if-env-changed=LIBCLANG_PATH");
     let dpdk = find_dpdk()?;
-    let flags = compiler_flags()?;
+    let flags = ask(&["--cflags"])?;
     clang_sys::load().map_err(|_| "libclang, which reads DPDK's headers, was not found")?;
 
     let mut shim = cc::Build::new();
@@ -35,8 +35,10 @@ fn build() -> Result<(), String> {
     for path in &dpdk.link_paths {
         println!("cargo::rustc-link-search=native={}", path.display());
     }
-    for library in &dpdk.libs {
-        println!("cargo::rustc-link-lib={library}");
+    if cfg!(feature = "static") {
+        link_statically()?;
+    } else {
+        dpdk.libs.iter().for_each(|library| println!("cargo::rustc-link-lib={library}"));
     }
     let rpath = std::env::join_paths(&dpdk.link_paths).map_err(|error| error.to_string())?;
     println!("cargo::metadata=rpath={}", rpath.display());
@@ -65,14 +67,41 @@ fn find_dpdk() -> Result<pkg_config::Library, String> {
     Ok(dpdk)
 }
 
-/// The whole of `--cflags`: the pkg-config crate drops `-include` and `-march`, which DPDK needs.
-fn compiler_flags() -> Result<Vec<String>, String> {
+/// pkg-config's whole answer. Its crate drops `-include` and `-march`, which DPDK needs.
+fn ask(options: &[&str]) -> Result<Vec<String>, String> {
     let program = std::env::var_os("PKG_CONFIG").unwrap_or("pkg-config".into());
     let output = Command::new(program)
-        .args(["--cflags", "libdpdk"])
+        .args(options)
+        .arg("libdpdk")
         .output()
         .map_err(|error| format!("pkg-config did not run: {error}"))?;
+    if !output.status.success() {
+        return Err(format!(
+            "pkg-config {} failed: {}",
+            options.join(" "),
+            String::from_utf8_lossy(&output.stderr)
+        ));
+    }
     Ok(String::from_utf8_lossy(&output.stdout).split_whitespace().map(String::from).collect())
+}
+
+/// DPDK's archives whole, since nothing refers to a driver, and the libraries that they need shared.
+fn link_statically() -> Result<(), String> {
+    let words = ask(&["--static", "--libs"])
+        .map_err(|cause| format!("{cause} (static linking also needs libsystemd-dev)"))?;
+    let mut seen = std::collections::HashSet::new();
+    for word in words.iter().filter(|&word| seen.insert(word)) {
+        if let Some(directory) = word.strip_prefix("-L") {
+            println!("cargo::rustc-link-search=native={directory}");
+        } else if let Some(archive) = word.strip_prefix("-l:") {
+            println!("cargo::rustc-link-lib=static:-bundle,+whole-archive,+verbatim={archive}");
+        } else if let Some(library) =
+            word.strip_prefix("-l").filter(|name| !name.starts_with("rte_"))
+        {
+            println!("cargo::rustc-link-lib={library}");
+        }
+    }
+    Ok(())
 }
 
 fn generate_bindings(flags: &[String]) -> Result<(), String> {

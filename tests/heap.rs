@@ -70,8 +70,7 @@ fn forwarding_allocates_nothing_and_leaves_the_pool_whole() {
             Route {
                 to,
                 queue,
-                dst: mac,
-                src: mac,
+                addresses: forward::Addresses::new(mac, mac),
                 check: to == 1,
                 copy_from: (to == 1).then_some(&pool),
                 patient: false,

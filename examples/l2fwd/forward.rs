@@ -99,13 +99,57 @@ impl<P: Platform> Forwarder<'_, P> {
     }
 }
 
+/// The addresses that a route writes. Each case gets a loop of its own, with no choice left in it.
+#[derive(Clone, Copy)]
+pub enum Addresses {
+    Both([u8; 12]),
+    Destination([u8; 6]),
+    Source([u8; 6]),
+    Neither,
+}
+
+impl Addresses {
+    pub fn new(dst: Option<MacAddr>, src: Option<MacAddr>) -> Self {
+        match (dst, src) {
+            (Some(dst), Some(src)) => {
+                Self::Both(std::array::from_fn(|at| [dst.0, src.0][at / 6][at % 6]))
+            }
+            (Some(dst), None) => Self::Destination(dst.0),
+            (None, Some(src)) => Self::Source(src.0),
+            (None, None) => Self::Neither,
+        }
+    }
+}
+
+/// Writes `bytes` at `AT` in each Ethernet header. A runt has no whole header, and goes on as it is.
+#[inline(always)]
+fn overwrite<P: Platform, const AT: usize, const LEN: usize>(
+    packets: &mut [P::Packet],
+    bytes: [u8; LEN],
+) {
+    let write = |frame: Option<&mut [u8]>| {
+        if let Some(header) = frame.and_then(<[u8]>::first_chunk_mut::<14>) {
+            header[AT..AT + LEN].copy_from_slice(&bytes);
+        }
+    };
+    // Four are found before any is written, since a CPU may hold reads back behind a write.
+    let (fours, rest) = packets.as_chunks_mut();
+    for [a, b, c, d] in fours {
+        let frames = (a.data_mut(), b.data_mut(), c.data_mut(), d.data_mut());
+        write(frames.0);
+        write(frames.1);
+        write(frames.2);
+        write(frames.3);
+    }
+    rest.iter_mut().for_each(|packet| write(packet.data_mut()));
+}
+
 /// The way from one input to another port, for one worker.
 pub struct Route<'a, P: Platform> {
     pub to: usize,
     /// One of that port's output queues, if output is queued.
     pub queue: Option<P::Queue>,
-    pub dst: Option<MacAddr>,
-    pub src: Option<MacAddr>,
+    pub addresses: Addresses,
     /// Whether to drop packets that have an error.
     pub check: bool,
     /// Where copies come from, if they are sent in the packets' place.
@@ -123,16 +167,12 @@ impl<P: Platform> Route<'_, P> {
         if self.check || self.copy_from.is_some() {
             self.sift(packets);
         }
-        let (offered, dst, src) = (packets.len(), self.dst, self.src);
-        // A runt has no whole header, and goes on as it is.
-        let frames = packets.iter_mut().filter_map(Packet::data_mut);
-        for header in frames.filter_map(<[u8]>::first_chunk_mut::<14>) {
-            if let Some(MacAddr(dst)) = dst {
-                header[..6].copy_from_slice(&dst);
-            }
-            if let Some(MacAddr(src)) = src {
-                header[6..12].copy_from_slice(&src);
-            }
+        let offered = packets.len();
+        match self.addresses {
+            Addresses::Both(both) => overwrite::<P, 0, 12>(packets, both),
+            Addresses::Destination(dst) => overwrite::<P, 0, 6>(packets, dst),
+            Addresses::Source(src) => overwrite::<P, 6, 6>(packets, src),
+            Addresses::Neither => {}
         }
         if self.send(packets, outputs) < offered && self.patient {
             self.insist(packets, outputs);

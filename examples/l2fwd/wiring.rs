@@ -8,7 +8,7 @@ use odp::prelude::*;
 
 use crate::args::{Args, Mode, OutMode, PortArgs};
 use crate::common::invalid;
-use crate::forward::{Forwarder, Route};
+use crate::forward::{Addresses, Forwarder, Route};
 use crate::report::Report;
 
 pub struct Wiring<'a> {
@@ -133,8 +133,10 @@ impl<'a> Wiring<'a> {
             to,
             // An input's packets all take one queue, or their order would be lost behind it.
             queue: self.ports[to].output_queues().iter().cycle().nth(lane.index).copied(),
-            dst: self.wanted[to].dst,
-            src: self.args.src_change.then(|| self.ports[to].info().mac),
+            addresses: Addresses::new(
+                self.wanted[to].dst,
+                self.args.src_change.then(|| self.ports[to].info().mac),
+            ),
             check: self.args.error_check,
             copy_from: self.args.copy.then_some(self.pool),
             patient: self.ports[lane.port].info().finite,

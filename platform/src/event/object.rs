@@ -102,18 +102,10 @@ impl<const TAG: usize> Object<TAG> {
     /// The words are events that need no drop but this type's, and the caller gives them up if it succeeds.
     #[inline(always)]
     pub unsafe fn free_with_kin(&self, words: &[Word]) -> bool {
-        let &Header { pool, pool_slot, pool_span: [first, last], .. } = self.header();
-        // No address is high enough to set the top bit, so only a difference that wraps does.
-        let outside = |word: &Word| {
-            word.addr().get().wrapping_sub(first) | last.wrapping_sub(word.addr().get())
-        };
-        let kin = words.iter().fold(0, |any, word| any | outside(word)) as isize >= 0
-            && !FLAGGED[usize::from(pool_slot) % MAX_POOLS].load(Relaxed);
-        if kin {
-            // SAFETY: the pool is one block, so they are its objects, and the caller's promise.
-            unsafe { pool.put_all(words, TAG) };
-        }
-        kin
+        let &Header { pool, pool_slot, pool_span, .. } = self.header();
+        // SAFETY: the pool is one block, so what lies in it is its objects, and the caller's promise.
+        !FLAGGED[usize::from(pool_slot) % MAX_POOLS].load(Relaxed)
+            && unsafe { pool.put_within(words, TAG, pool_span) }
     }
 
     #[inline]

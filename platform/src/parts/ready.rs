@@ -77,7 +77,7 @@ impl<const PRIORITIES: usize, const GROUPS: usize, const WORDS: usize>
     }
 
     /// The first ready queue of a level from `from` on.
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, priority: usize, group: usize, from: usize) -> Option<usize> {
         let leaves = &self.leaves[priority][group];
         let mut word = from / 64;

@@ -65,7 +65,7 @@ pub(super) fn prepare() -> Result<()> {
 }
 
 impl Board {
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, level: Level, from: usize) -> Option<usize> {
         self.ready.next(level.priority(), level.group(), from)
     }

@@ -172,6 +172,7 @@ impl Queue {
 
     /// # Safety
     /// As for `put`.
+    #[inline(always)]
     unsafe fn put_elsewhere(self, events: &mut [Word]) -> Result<Taken, Reason> {
         if self.kind() == Kind::LockFree {
             return self.slot().mooring.with(self, |store| (store.push(events), Reason::Full));

@@ -214,13 +214,15 @@ pub fn flush_backlogs() {
 ///
 /// # Safety
 /// The words are packets, of which the caller gives up as many as are taken.
+#[inline]
 pub(super) unsafe fn send(
     tail: &mut Pass<'_, Tail>,
     packets: &mut [Word],
 ) -> Result<usize, Reason> {
     let Attachment::Output(transmitter) = tail.port else { return Err(Reason::Stopped) };
+    let clear = tail.asleep && tail.len() == 0 || flush(tail);
     // SAFETY: an attached port is started, and its output belongs to this gate alone.
-    Ok(if flush(tail) { unsafe { transmitter.as_ref().transmit(packets) } } else { 0 })
+    Ok(if clear { unsafe { transmitter.as_ref().transmit(packets) } } else { 0 })
 }
 
 impl Queue {

@@ -2,7 +2,9 @@
 //!
 //! Objects come and go with `tag` added to their addresses, which spares the caller a pass.
 
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
+use std::slice;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use dpdk_sys as sys;
@@ -66,8 +68,8 @@ impl Mempool {
             }) else {
                 return self.get_through_dpdk(objects, count, tag);
             };
-            let from = std::slice::from_raw_parts(cache.place(left), count);
-            retag(from, objects.cast(), tag as isize);
+            let from = slice::from_raw_parts(cache.place(left), count);
+            retag::<false>(from, objects.cast(), tag as isize, [0; 2]);
             cache.len().store(left, Relaxed);
         }
         true
@@ -102,54 +104,90 @@ impl Mempool {
         }
     }
 
+    /// Puts all the objects if their addresses lie in `span`, and else none.
+    ///
     /// # Safety
-    /// The objects came from this pool with this tag, and the caller gives them up.
+    /// The pool is alive. Words in that span are its objects with this tag, which the caller gives
+    /// up if they are put.
     #[inline(always)]
-    pub unsafe fn put_all(self, objects: &[Word], tag: usize) {
-        // SAFETY: as in `put`, and a word is a pointer.
+    pub unsafe fn put_within(self, objects: &[Word], tag: usize, span: [usize; 2]) -> bool {
+        // SAFETY: the caller's promise, `room` gives free places, and a word is a pointer.
         unsafe {
-            let objects =
-                std::slice::from_raw_parts(objects.as_ptr().cast::<*mut u8>(), objects.len());
-            if let Some(cache) = self.cache()
-                && let Some((place, len)) = cache.room(objects.len())
-            {
-                retag(objects, place, -(tag as isize));
-                return cache.len().store(len + objects.len() as u32, Relaxed);
+            let objects = slice::from_raw_parts(objects.as_ptr().cast::<*mut u8>(), objects.len());
+            let Some((cache, (place, len))) =
+                self.cache().and_then(|cache| cache.room(objects.len()).map(|room| (cache, room)))
+            else {
+                return self.put_through_dpdk(objects, tag, span);
+            };
+            let within = retag::<true>(objects, place, -(tag as isize), span);
+            if within {
+                cache.len().store(len + objects.len() as u32, Relaxed);
             }
-            self.put_through_dpdk(objects, tag)
+            within
         }
     }
 
     /// # Safety
-    /// As for `put_all`.
+    /// As for `put_within`.
     #[inline(never)]
-    unsafe fn put_through_dpdk(self, objects: &[*mut u8], tag: usize) {
+    unsafe fn put_through_dpdk(self, objects: &[*mut u8], tag: usize, span: [usize; 2]) -> bool {
         let mut bare = [std::ptr::null_mut(); 64];
-        for some in objects.chunks(bare.len()) {
+        let within = objects.iter().all(|object| (span[0]..=span[1]).contains(&object.addr()));
+        for some in objects.chunks(bare.len()).filter(|_| within) {
             // SAFETY: the array has the room, and the pool is alive until the last of them is back.
             unsafe {
-                retag(some, bare.as_mut_ptr(), -(tag as isize));
+                retag::<false>(some, bare.as_mut_ptr(), -(tag as isize), span);
                 sys::shim_mempool_put(self.raw(), bare.as_ptr().cast(), some.len() as u32);
             }
         }
+        within
     }
 }
 
-/// Copies pointers, each with `change` added.
+/// Copies pointers, each with `change` added, by the widest instructions that the CPU has. With
+/// `CHECK`, it returns whether they all lay in `span`.
 ///
 /// # Safety
 /// There is room for them at `to`, which is apart from `from`.
 #[inline(always)]
-unsafe fn retag(from: &[*mut u8], to: *mut *mut u8, change: isize) {
+unsafe fn retag<const CHECK: bool>(
+    from: &[*mut u8],
+    to: *mut *mut u8,
+    change: isize,
+    span: [usize; 2],
+) -> bool {
     // SAFETY: the caller's promise.
-    let to = unsafe {
-        std::slice::from_raw_parts_mut(to.cast::<std::mem::MaybeUninit<*mut u8>>(), from.len())
-    };
-    copy_changed(from, to, change);
+    let to = unsafe { slice::from_raw_parts_mut(to.cast::<MaybeUninit<*mut u8>>(), from.len()) };
+    #[cfg(target_arch = "x86_64")]
+    if from.len() >= 16 && is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn wide<const CHECK: bool>(
+            from: &[*mut u8],
+            to: &mut [MaybeUninit<*mut u8>],
+            change: isize,
+            first: usize,
+            last: usize,
+        ) -> bool {
+            copy_changed::<CHECK>(from, to, change, [first, last])
+        }
+        // SAFETY: the CPU has AVX2.
+        return unsafe { wide::<CHECK>(from, to, change, span[0], span[1]) };
+    }
+    copy_changed::<CHECK>(from, to, change, span)
 }
 
-/// On its own, since only arguments tell the compiler that the two do not overlap.
 #[inline(always)]
-fn copy_changed(from: &[*mut u8], to: &mut [std::mem::MaybeUninit<*mut u8>], change: isize) {
-    to.iter_mut().zip(from).for_each(|(to, from)| _ = to.write(from.wrapping_offset(change)));
+fn copy_changed<const CHECK: bool>(
+    from: &[*mut u8],
+    to: &mut [MaybeUninit<*mut u8>],
+    change: isize,
+    [first, last]: [usize; 2],
+) -> bool {
+    let mut outside = 0;
+    for (to, from) in to.iter_mut().zip(from) {
+        to.write(from.wrapping_offset(change));
+        // No address is high enough to set the top bit, so only a difference that wraps does.
+        outside |= from.addr().wrapping_sub(first) | last.wrapping_sub(from.addr());
+    }
+    !CHECK || outside as isize >= 0
 }

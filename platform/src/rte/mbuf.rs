@@ -42,9 +42,10 @@ impl Segment {
 
     #[inline]
     pub fn bytes(self) -> (*mut u8, usize) {
-        let buffer: *mut u8 = self.get(sys::SHIM_MBUF_BUF_ADDR);
-        let start = buffer.wrapping_add(self.get::<u16>(sys::SHIM_MBUF_DATA_OFF).into());
-        (start, self.get::<u16>(sys::SHIM_MBUF_DATA_LEN).into())
+        let buffer: NonNull<u8> = self.get(sys::SHIM_MBUF_BUF_ADDR);
+        // SAFETY: the data lies within the buffer.
+        let start = unsafe { buffer.add(self.get::<u16>(sys::SHIM_MBUF_DATA_OFF).into()) };
+        (start.as_ptr(), self.get::<u16>(sys::SHIM_MBUF_DATA_LEN).into())
     }
 
     #[inline]
@@ -52,8 +53,9 @@ impl Segment {
         // SAFETY: the field is a live `u16` that other holders change atomically.
         let holders = unsafe { self.0.add(sys::SHIM_MBUF_REFCNT).cast::<AtomicU16>().as_ref() };
         // Acquire pairs with DPDK's decrement, by which the last other holder finished reading.
-        let direct = self.get::<u64>(sys::SHIM_MBUF_OL_FLAGS) & sys::SHIM_MBUF_BORROWS_DATA == 0;
-        !((holders.load(Ordering::Acquire) == 1) & direct) && self.holders() != 1
+        let alone = holders.load(Ordering::Acquire) == 1
+            && self.get::<u64>(sys::SHIM_MBUF_OL_FLAGS) & sys::SHIM_MBUF_BORROWS_DATA == 0;
+        !alone && self.holders() != 1
     }
 
     #[cold]
@@ -84,9 +86,9 @@ impl Mbuf {
 
     #[inline]
     pub fn data_mut(&mut self) -> Option<&mut [u8]> {
-        let (start, len) = self.0.bytes();
+        let (start, len) = (!self.0.is_shared()).then(|| self.0.bytes())?;
         // SAFETY: the data lies within the buffer, and no other mbuf refers to it.
-        (!self.0.is_shared()).then(|| unsafe { slice::from_raw_parts_mut(start, len) })
+        Some(unsafe { slice::from_raw_parts_mut(start, len) })
     }
 
     #[inline]

@@ -110,8 +110,14 @@ impl Mbuf {
 
     #[inline]
     pub fn clear_metadata(&mut self) {
+        self.restamp(None);
+    }
+
+    /// Leaves no metadata but the port.
+    #[inline]
+    pub fn restamp(&mut self, port: Option<u16>) {
         self.change_flags(!0, 0);
-        self.set_port(None);
+        self.set_port(port);
     }
 
     pub fn copy_metadata(&mut self, other: &Self) {

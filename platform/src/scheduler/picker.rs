@@ -106,19 +106,32 @@ struct Patrol {
 }
 
 /// The ready queues of a level, once round from `start`.
-#[inline(always)]
-fn round(board: &Board, level: Level, start: usize) -> impl Iterator<Item = usize> {
-    let (mut from, mut wrapped) = (start, false);
-    std::iter::from_fn(
-        #[inline(always)]
-        move || {
-            let mut found = board.next(level, from);
-            if found.is_none() && !wrapped {
-                (found, wrapped) = (board.next(level, 0), true);
-            }
-            found.filter(|&index| !wrapped || index < start).inspect(|index| from = index + 1)
-        },
-    )
+#[inline]
+fn round(board: &Board, level: Level, start: usize) -> Round<'_> {
+    Round { board, level, start, from: start, wrapped: false }
+}
+
+struct Round<'a> {
+    board: &'a Board,
+    level: Level,
+    start: usize,
+    from: usize,
+    wrapped: bool,
+}
+
+impl Iterator for Round<'_> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let mut found = self.board.next(self.level, self.from);
+        if found.is_none() && !self.wrapped {
+            (found, self.wrapped) = (self.board.next(self.level, 0), true);
+        }
+        found
+            .filter(|&index| !self.wrapped || index < self.start)
+            .inspect(|index| self.from = index + 1)
+    }
 }
 
 impl Picker {
@@ -130,6 +143,7 @@ impl Picker {
             last: None,
             level: Level::default(),
             quota: 0,
+
             group: 0,
             above: 0,
             cursors: Box::new([0; LEVELS]),
@@ -168,6 +182,7 @@ impl Picker {
         // SAFETY: the caller's promise.
         unsafe {
             let near = self.again(desk, into);
+
             let near = if near.is_some() { near } else { self.step(groups, desk, into) };
             if near.is_some() { near } else { self.search(groups, desk, into) }
         }
@@ -185,11 +200,15 @@ impl Picker {
         {
             return None;
         }
-        let owned = |index: usize| (index, self.owner(index).load(Relaxed));
-        let mut rest = round(board, level, self.cursors[level.index()].into()).map(owned);
-        let (index, _) = rest
-            .find(|&(_, owner)| owner == self.me || owner == NOBODY)
-            .filter(|next| next.1 == self.me)?;
+        let mut rest = round(board, level, self.cursors[level.index()].into());
+        let index = loop {
+            let index = rest.next()?;
+            match self.owner(index).load(Relaxed) {
+                NOBODY => return None,
+                owner if owner == self.me => break index,
+                _ => {}
+            }
+        };
         self.count_beat(level);
         // SAFETY: the caller's promise.
         let served = unsafe { take::serve(index, level, 1, desk, into)? };
@@ -203,9 +222,10 @@ impl Picker {
         beat.store(beat.load(Relaxed).wrapping_add(1), Relaxed);
     }
 
-    #[inline]
+    #[inline(always)]
     fn settle_on(&mut self, queue: Queue, level: Level) {
         (self.last, self.level, self.quota) = (Some(Known::new(queue)), level, QUANTUM);
+
         (self.group, self.above) = (1 << level.group(), !1 << level.priority());
         self.cursors[level.index()] = ((queue.index() + 1) % MAX_QUEUES) as u16;
     }
