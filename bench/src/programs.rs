@@ -9,11 +9,21 @@ pub type Result<T> = std::result::Result<T, String>;
 
 /// Every side gets the same memory, and probes no NIC.
 const EAL: &str = "--no-huge -m 1024 --no-pci --no-shconf --no-telemetry";
-const NULL_PORTS: &str = "--vdev net_null0 --vdev net_null1";
+pub const NULL_PORTS: &str = "--vdev net_null0 --vdev net_null1";
+/// Each receives what it has sent.
+pub const RING_PORTS: &str = "--vdev net_ring0 --vdev net_ring1";
+
+/// What ODP's own C programs were built on.
+#[derive(Clone, Copy)]
+pub enum Library {
+    OdpDpdk,
+    Ours,
+}
 
 pub struct Programs {
     examples: PathBuf,
-    peer: Option<PathBuf>,
+    /// By [`Library`].
+    c_programs: [Option<PathBuf>; 2],
 }
 
 /// The number that follows the last `label` in `text`.
@@ -41,13 +51,13 @@ fn output(program: PathBuf, eal: &str, args: &str) -> Result<String> {
 }
 
 impl Programs {
-    pub fn find(peer: Option<PathBuf>) -> Result<Self> {
+    pub fn find(peer: Option<PathBuf>, ours: Option<PathBuf>) -> Result<Self> {
         let this = std::env::current_exe().map_err(|cause| cause.to_string())?;
-        Ok(Self { examples: this.with_file_name("examples"), peer })
+        Ok(Self { examples: this.with_file_name("examples"), c_programs: [peer, ours] })
     }
 
-    pub fn has_peer(&self) -> bool {
-        self.peer.is_some()
+    pub fn has(&self, library: Library) -> bool {
+        self.c_programs[library as usize].is_some()
     }
 
     /// A field of an example's JSON line.
@@ -58,18 +68,40 @@ impl Programs {
         )
     }
 
-    fn peer(&self, name: &str, eal: &str, args: &str) -> Result<String> {
-        output(self.peer.as_ref().ok_or("odp-dpdk was not given")?.join(name), eal, args)
+    fn c_program(&self, library: Library, name: &str, eal: &str, args: &str) -> Result<String> {
+        output(
+            self.c_programs[library as usize]
+                .as_ref()
+                .ok_or("its directory was not given")?
+                .join(name),
+            eal,
+            args,
+        )
     }
 
-    pub fn l2fwd(&self, args: &str) -> Result<f64> {
-        self.example("l2fwd", &format!("-t 0.5 {args}"), "mpps")
+    fn forward(program: PathBuf, ports: &str, args: &str) -> Result<f64> {
+        figure(
+            &output(program, &format!("{EAL} {ports}"), &format!("-i 0,1 -t 0.5 --json {args}"))?,
+            "\"mpps\":",
+        )
     }
 
-    /// Its best second.
-    pub fn peer_l2fwd(&self, args: &str) -> Result<f64> {
-        let text =
-            self.peer("odp_l2fwd", &format!("{EAL} {NULL_PORTS}"), &format!("-i 0,1 -t 2 {args}"))?;
+    pub fn l2fwd(&self, ports: &str, args: &str) -> Result<f64> {
+        Self::forward(self.examples.join("l2fwd"), ports, args)
+    }
+
+    pub fn static_l2fwd(&self) -> Result<f64> {
+        Self::forward(self.examples.with_file_name("static_l2fwd"), NULL_PORTS, "")
+    }
+
+    /// Its first second.
+    pub fn c_l2fwd(&self, library: Library, args: &str) -> Result<f64> {
+        let text = self.c_program(
+            library,
+            "odp_l2fwd",
+            &format!("{EAL} {NULL_PORTS}"),
+            &format!("-i 0,1 -t 1 {args}"),
+        )?;
         Ok(figure(&text, "TEST RESULT:")? / 1e6)
     }
 
@@ -91,9 +123,15 @@ impl Programs {
         figure(&output(program, "", &format!("{EAL} {devices} -- {args}"))?, "millions a second:")
     }
 
-    /// The number that one of the peer's programs prints after `label`.
-    pub fn peer_figure(&self, name: &str, args: &str, label: &str) -> Result<f64> {
-        figure(&self.peer(name, EAL, args)?, label)
+    /// The number that one of ODP's programs prints after `label`.
+    pub fn c_figure(&self, library: Library, name: &str, args: &str, label: &str) -> Result<f64> {
+        figure(&self.c_program(library, name, EAL, args)?, label)
+    }
+
+    /// The mean nanoseconds for the high priority.
+    pub fn peer_latency(&self, args: &str) -> Result<f64> {
+        let text = self.c_program(Library::OdpDpdk, "odp_sched_latency", EAL, args)?;
+        figure(text.split("LOW priority").next().unwrap_or_default(), "\nTotal")
     }
 
     /// Both ports' rates in its first whole second.
@@ -120,11 +158,15 @@ impl Programs {
         }
     }
 
-    /// The seconds that l2fwd takes around its forwarding, and its peak resident MiB.
-    pub fn footprint(&self) -> Result<(f64, f64)> {
+    /// The seconds that l2fwd takes around its forwarding.
+    pub fn start_and_end(&self) -> Result<f64> {
         let start = Instant::now();
-        let usage = self.usage("l2fwd", "-t 1")?;
-        Ok((start.elapsed().as_secs_f64() - 1.0, usage.ru_maxrss as f64 / 1024.0))
+        self.usage("l2fwd", "-t 0.5").map(|_| start.elapsed().as_secs_f64() - 0.5)
+    }
+
+    /// An example's peak resident memory.
+    pub fn peak_bytes(&self, name: &str, args: &str) -> Result<f64> {
+        self.usage(name, args).map(|usage| usage.ru_maxrss as f64 * 1024.0)
     }
 
     /// The percentage of a CPU that a worker in idle mode takes. Two runs cancel the start's cost.
@@ -134,7 +176,7 @@ impl Programs {
             let usage = self.usage("pipeline", &format!("-i loop -o loop1 --idle -t {run}"));
             usage.map(|usage| seconds(usage.ru_utime) + seconds(usage.ru_stime))
         };
-        Ok((busy(6)? - busy(1)?) / 5.0 * 100.0)
+        Ok((busy(3)? - busy(1)?) / 2.0 * 100.0)
     }
 
     fn usage(&self, name: &str, args: &str) -> Result<libc::rusage> {

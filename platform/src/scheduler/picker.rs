@@ -27,6 +27,8 @@ const PATROL_PERIOD: Duration = Duration::from_micros(200);
 const PATROL_REACH: usize = 128;
 /// Looks at a busy gate before a worker with nothing else to do gives up on it.
 const TRIES: u32 = 64;
+/// Neighbouring queues that a worker claims together. Others then take them over in unbroken runs.
+const BLOCK: usize = 128;
 const NOBODY: u8 = 0;
 
 static CREW: Table<Crew> = Table::new();
@@ -358,13 +360,26 @@ impl Picker {
                 continue;
             };
             // An owner's only queue is shared and not taken, or it would change hands all the time.
-            if owner == NOBODY || foreign && self.owned_by(owner, level, index).nth(1).is_some() {
+            if owner == NOBODY {
+                self.claim_block(index, level);
+            } else if foreign && self.owned_by(owner, level, index).nth(1).is_some() {
                 self.owner(index).store(self.me, Relaxed);
             }
             self.settle_on(served.queue, level);
             return Some(served);
         }
         None
+    }
+
+    /// Takes a queue that has no owner, with the ready ones beside it that have none either. A core's
+    /// prefetcher reaches for the neighbours of what it reads, so these are best kept together.
+    fn claim_block(&self, index: usize, level: Level) {
+        let block = index / BLOCK * BLOCK..index / BLOCK * BLOCK + BLOCK;
+        let neighbours =
+            round(self.board, level, block.start).take_while(|next| block.contains(next));
+        for owner in neighbours.chain([index]).map(|index| self.owner(index)) {
+            let _ = owner.compare_exchange(NOBODY, self.me, Relaxed, Relaxed);
+        }
     }
 
     #[inline]
