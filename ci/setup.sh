@@ -8,7 +8,7 @@ BUILD_PACKAGES=(gcc libc6-dev libclang-dev libdpdk-dev pkg-config)
 # install_packages [PACKAGE...]: the Debian packages that building needs, and these.
 # shellcheck disable=SC2120
 install_packages() {
-    local package missing=() root=()
+    local package missing=() sudo=()
     if ! command -v cargo >/dev/null; then
         echo "cargo was not found: install Rust first" >&2
         exit 1
@@ -31,9 +31,9 @@ install_packages() {
             echo "That needs root: apt-get install ${missing[*]}" >&2
             exit 1
         fi
-        root=(sudo)
+        sudo=(sudo)
     fi
-    "${root[@]}" apt-get -qq update >&2
-    "${root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    "${sudo[@]}" apt-get -qq update >&2
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null
 }

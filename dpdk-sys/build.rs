@@ -111,7 +111,7 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
         .clang_args(flags)
         .allowlist_item("(shim|SHIM)_.*")
         .allowlist_function(
-            "rte_(eal|eth|mbuf_dyn|mbuf_dynfield|mbuf_dynflag|mem|memzone|malloc|socket|get|event|service|dev|ring|mempool|pktmbuf|lcore|thread|log)_.*",
+            "rte_(eal|eth|mbuf_dyn|mbuf_dynfield|mbuf_dynflag|mem|memzone|malloc|socket|get|event|service|dev|ring|mempool|pktmbuf|lcore|thread|log|tel|telemetry)_.*",
         )
         .allowlist_function(
             "rte_(zmalloc|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",

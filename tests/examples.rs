@@ -29,7 +29,9 @@ fn the_rate_benchmarks_do_the_work_that_they_report() {
         ("queue_perf", "-w -e 2 -b 9 -r 1000", 2000.0),
         ("sched_perf", "-q 4 -e 8 -b 1 -t 2 -f 1 -d 100 -s 999", 999.0),
         ("vector_perf", "-e 64 -t 2 -x 0 -s 800", 800.0),
-        ("vector_perf", "-x 1 -e 8 -s 80", 80.0),
+        ("vector_perf", "-x 2 -e 8 -s 80", 80.0),
+        ("pool_perf", "-e 64 -b 1 -r 100", 100.0),
+        ("pool_perf", "-e 64 -b 64 -r 100", 6400.0),
         ("sched_perf", "-e 10 -b 5 -t atomic -w 100 -s 100", 100.0),
     ] {
         let ended = run(&mut example(name, &format!("{args} --json"))).succeeded();

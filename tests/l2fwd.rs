@@ -241,3 +241,13 @@ fn bad_input_is_named_and_harms_no_file() {
     }
     assert_eq!(fs::read(dir.path().join("in")).unwrap(), file);
 }
+
+#[test]
+fn preloaded_frames_circulate_through_ports_that_loop() {
+    for mode in ["-m 0", "-m 3 -o 1"] {
+        let ended = run(&mut l2fwd(&format!("-i loop,loop1 --preload 3 -t 0.5 --json {mode}")));
+        let [received, _, dropped] = ended.succeeded().totals();
+        assert!(received > 6 && dropped == 0);
+    }
+    run(&mut l2fwd("-i loop,loop1 --preload 5000")).refused(&["no room"]);
+}

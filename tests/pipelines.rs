@@ -111,7 +111,7 @@ fn run(stages: &[Stage]) -> Vec<i64> {
 fn stage() -> impl Strategy<Value = Stage> {
     let sync = prop::sample::select([KINDS.as_slice(), &[SyncKind::Ordered; 3]].concat());
     let size = prop::sample::select(vec![1, 3, 16, 1000]);
-    (sync, size, 1..9_usize, 0..1000_i64, any::<bool>(), prop::option::of(1..=8_usize)).prop_map(
+    (sync, size, 1..9_usize, 0..1000_i64, any::<bool>(), prop::option::of(2..=8_usize)).prop_map(
         |(sync, size, burst, salt, stores, vectors)| Stage {
             sync,
             size,

@@ -155,3 +155,40 @@ fn pools_may_be_dropped_while_many_threads_free_into_them() {
         });
     }
 }
+
+#[test]
+fn a_burst_is_freed_whatever_it_holds() {
+    let odp = common::odp();
+    let _thread = odp.enter(ThreadKind::Worker).unwrap();
+    let cached =
+        |cache| odp.create_buffer_pool(&PoolParams::new(600).size(8).cache(cache)).unwrap();
+    let (pools, packets) = ([cached(64), cached(0), cached(64)], odp.packets(600));
+    let whole = || {
+        pools.iter().map(BufferPool::available).chain([packets.available()]).all(|free| free == 600)
+    };
+    let from = |source: usize| {
+        pools
+            .get(source)
+            .map_or_else(
+                || packets.alloc(60).map(Event::from),
+                |pool| pool.alloc().map(Event::from),
+            )
+            .unwrap()
+    };
+    for (count, first, last) in [0, 1, 15, 16, 33, 500]
+        .into_iter()
+        .flat_map(|count| (0..16).map(move |pair| (count, pair / 4, pair % 4)))
+    {
+        let mut events = Burst::<Event, 500>::new();
+        events.fill_from((1..=count).map(|at| from(if at == count { last } else { first })));
+        Event::free_burst(&mut events);
+        assert!(events.is_empty() && whole(), "{count} from {first} and {last}");
+    }
+    let mut buffers = Burst::<Buffer, 600>::with_capacity(32);
+    pools[0].alloc_burst(&mut buffers).unwrap();
+    buffers[20].set_user_flag(true);
+    Event::free_burst(&mut buffers);
+    let all: Vec<_> = std::iter::from_fn(|| pools[0].alloc().ok()).collect();
+    let distinct: std::collections::HashSet<_> = all.iter().map(Buffer::to_u64).collect();
+    assert!(distinct.len() == 600 && !all.iter().any(Buffer::user_flag));
+}

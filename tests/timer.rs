@@ -88,7 +88,11 @@ fn a_timer_is_started_restarted_and_cancelled() {
     assert_eq!(timer.cancel_periodic(), Err(Reason::NotRunning));
     assert_eq!(numbers(timer.cancel()), [1]);
 
-    timer.start(Dpdk::now() + HOUR, timeouts.alloc().unwrap()).unwrap();
+    let far = Dpdk::now() + HOUR;
+    timer.start(far, timeouts.alloc().unwrap()).unwrap();
+    let cancelled = Timeout::try_from(timer.cancel().unwrap()).unwrap();
+    assert_eq!((cancelled.timer_id(), cancelled.expiry()), (timer.id(), Some(far)));
+    timer.start(far, cancelled).unwrap();
     let at = eventually(|| Some(Dpdk::now() + MS).filter(|&at| timer.restart(at).is_ok()));
     assert_eq!((arrival(queue).expiry(), timer.restart(MS)), (Some(at), Err(Reason::NotRunning)));
     timer.start(Duration::MAX, event(&pool, 3)).unwrap();
@@ -129,8 +133,8 @@ fn limits_hold_and_each_refusal_names_its_cause() {
             Reason::WrongMode
         );
     }
-    let vectors = odp.vectors(1, 1);
-    let typed = AggregatorParams::new(&vectors, 1).event_type(EventType::Timeout);
+    let vectors = odp.vectors(1, 2);
+    let typed = AggregatorParams::new(&vectors, 2).event_type(EventType::Timeout);
     let timer = timers.alloc(odp.aggregated(QueueParams::plain(), typed).1, 0).unwrap();
     assert_eq!(timer.start(MS, event(&pool, 0)).unwrap_err().reason, Reason::WrongType);
 

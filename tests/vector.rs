@@ -213,7 +213,7 @@ fn what_an_aggregator_cannot_do_is_refused_with_the_reason() {
 
     let create =
         |aggregator| odp.create_queue(&QueueParams::plain().name("q").aggregator(aggregator));
-    fails(create(AggregatorParams::new(&vectors, 5)), &["'q'", "size is 5", "1..=4"]);
+    fails(create(AggregatorParams::new(&vectors, 5)), &["'q'", "size is 5", "2..=4"]);
     fails(create(AggregatorParams::new(&vectors, 0)), &["size is 0"]);
     fails(create(any.event_type(EventType::Vector)), &["inside a vector"]);
     fails(create(any.timeout(Duration::MAX)), &["timeout"]);
@@ -245,7 +245,7 @@ fn every_limit_of_the_capability_is_reached() {
     (params.aggregators[1].timeout, params.aggregators[2].max_size) =
         (most.min_timeout, most.min_size);
     let queue = odp.create_queue(&params).unwrap();
-    for (index, count) in [(0, most.max_size as i64), (1, 1), (2, 1)] {
+    for (index, count) in [(0, most.max_size as i64), (1, 1), (2, most.min_size as i64)] {
         fill(queue.aggregator(index).unwrap(), &pool, 0..count);
         assert!(numbers([eventually(|| queue.dequeue().ok())]).into_iter().eq(0..count));
     }

@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use crate::implementor::Sealed;
 use crate::{
     AbortFn, CpuMask, Error, LogFn, Platform, PoolCapability, PoolParams, Refused, Result,
-    SchedulerKind, ThreadKind, ThreadMask,
+    SchedulerKind, Snapshot, ThreadKind, ThreadMask,
 };
 
 /// What the instance's threads may be.
@@ -140,6 +140,10 @@ pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static 
 
     /// How many ODP threads there can be at once.
     fn max_threads(&self) -> usize;
+
+    /// The state of every queue, aggregator, pool and thread, and the drops. Any thread may ask while
+    /// traffic runs, but it is too slow for the data path.
+    fn snapshot(&self) -> Snapshot;
 
     /// The limits on pools.
     fn pool_capability(&self) -> PoolCapability;

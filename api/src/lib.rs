@@ -25,6 +25,7 @@ pub mod pool;
 pub mod queue;
 pub mod schedule;
 pub mod shm;
+pub mod snapshot;
 pub mod thread;
 pub mod time;
 pub mod timer;
@@ -52,6 +53,9 @@ pub use schedule::{
     ScheduleParams, Scheduler, SchedulerKind, SyncKind, Wait,
 };
 pub use shm::{Atomic, Pages, SharedMemory, Shm, ShmCapability, ShmInfo, ShmParams, ShmSegment};
+pub use snapshot::{
+    AggregatorSnapshot, Drops, PoolSnapshot, QueueSnapshot, Snapshot, ThreadSnapshot,
+};
 pub use thread::{Thread, ThreadKind};
 pub use time::Time;
 pub use timer::{

@@ -135,6 +135,15 @@ const char *shim_device_args(const struct rte_device *device)
 	return devargs ? devargs->args : NULL;
 }
 
+int shim_telemetry_number(struct rte_tel_data *dict, const char *name, uint64_t value)
+{
+#if RTE_VERSION < RTE_VERSION_NUM(23, 3, 0, 0)
+	return rte_tel_data_add_dict_u64(dict, name, value);
+#else
+	return rte_tel_data_add_dict_uint(dict, name, value);
+#endif
+}
+
 void *shim_memzone_address(const struct rte_memzone *zone)
 {
 	return zone->addr;

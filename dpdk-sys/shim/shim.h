@@ -23,6 +23,7 @@
 #include <rte_memzone.h>
 #include <rte_ring.h>
 #include <rte_service.h>
+#include <rte_telemetry.h>
 #include <rte_version.h>
 
 /*
@@ -124,6 +125,8 @@ uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uin
 uint32_t shim_eth_link(uint16_t port, bool state[3]);
 /* The arguments that the device was created with, or NULL. */
 const char *shim_device_args(const struct rte_device *device);
+
+int shim_telemetry_number(struct rte_tel_data *dict, const char *name, uint64_t value);
 
 void *shim_memzone_address(const struct rte_memzone *zone);
 uint64_t shim_memzone_page_size(const struct rte_memzone *zone);

@@ -9,7 +9,8 @@ use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use odp_api::{
-    Batch, Burst, Error, EventType, PoolCapability, PoolId, PoolInfo, PoolParams, Reason, Result,
+    Batch, Burst, Error, EventType, PoolCapability, PoolId, PoolInfo, PoolParams, PoolSnapshot,
+    Reason, Result,
 };
 
 use crate::memory::{Name, Table};
@@ -370,6 +371,26 @@ pub fn alive() -> Vec<String> {
         .iter()
         .flatten()
         .filter(|entry| entry.current && (entry.handles != 0 || !is_whole(entry)))
+        .map(describe)
+        .collect()
+}
+
+pub fn snapshots() -> Vec<PoolSnapshot> {
+    let describe = |Entry { shape, mempool, .. }: &Entry| {
+        // SAFETY: a pool in the table is alive.
+        let free = unsafe { mempool.available() };
+        PoolSnapshot::new(
+            shape.name.get().map(String::from),
+            shape.event_type,
+            shape.count as usize,
+            free,
+        )
+    };
+    POOLS
+        .lock()
+        .iter()
+        .flatten()
+        .filter(|entry| entry.current && entry.handles != 0)
         .map(describe)
         .collect()
 }

@@ -8,6 +8,7 @@ mod options;
 mod runtime;
 mod start;
 mod system;
+mod telemetry;
 mod thread;
 mod workers;
 
@@ -18,7 +19,7 @@ use std::sync::atomic::Ordering;
 
 use odp_api::implementor::Sealed;
 use odp_api::{
-    CpuMask, Error, InitParams, InstanceId, PoolCapability, PoolParams, Refused, Result,
+    CpuMask, Error, InitParams, InstanceId, PoolCapability, PoolParams, Refused, Result, Snapshot,
     ThreadKind, ThreadMask,
 };
 pub use system::SystemInfo;
@@ -151,6 +152,10 @@ impl odp_api::Instance<Dpdk> for Instance {
 
     fn max_threads(&self) -> usize {
         self.0.max_threads
+    }
+
+    fn snapshot(&self) -> Snapshot {
+        telemetry::snapshot()
     }
 
     fn pool_capability(&self) -> PoolCapability {

@@ -8,9 +8,10 @@ use odp_api::{
 };
 
 use super::runtime::Runtime;
-use super::{host, thread};
+use super::{host, telemetry, thread};
 use crate::event::pool;
 use crate::memory::{self, family, mapping, shm};
+use crate::pktio::meter;
 use crate::rte::{eal, memzone, meta};
 use crate::{queue, report, scheduler, timer};
 
@@ -130,6 +131,8 @@ impl Process {
         timer::prepare()?;
         scheduler::prepare()?;
         thread::prepare()?;
+        meter::prepare();
+        telemetry::prepare();
         let growth = if eal::has_hugepages() && !forks { host::free_huge_bytes() } else { 0 };
         check_shm(params.shm_bytes, memzone::heap_bytes().1 + growth, "DPDK can have")?;
         self.instances += 1;

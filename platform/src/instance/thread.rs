@@ -6,14 +6,14 @@ use std::marker::PhantomData;
 use std::sync::{Arc, Once};
 
 use odp_api::implementor::Sealed;
-use odp_api::{Batch, Result, ThreadKind, ThreadMask, Wait};
+use odp_api::{Batch, Result, ThreadKind, ThreadMask, ThreadSnapshot, Wait};
 
 use super::start::Running;
 use crate::event::pool;
 use crate::memory::Table;
 use crate::memory::family::{self, Guest};
 use crate::parts::SpinLock;
-use crate::queue::context;
+use crate::queue::context::{self, Count};
 use crate::rte::Shared;
 use crate::rte::eal::Lcore;
 use crate::scheduler::{self, Context, Worker};
@@ -188,6 +188,14 @@ pub fn prepare() -> Result<()> {
 pub fn of_kind(kind: ThreadKind) -> ThreadMask {
     let threads = *THREADS.lock();
     ThreadMask::of((0..threads.len()).filter(|&id| threads[id] == Some(kind))).unwrap_or_default()
+}
+
+pub fn snapshots() -> Vec<ThreadSnapshot> {
+    let describe = |(id, kind): (usize, Option<ThreadKind>)| {
+        Some(ThreadSnapshot::new(id, kind?, context::seat(id).counts().map(Count::get)))
+    };
+    let threads = *THREADS.lock();
+    threads.into_iter().enumerate().filter_map(describe).collect()
 }
 
 pub fn alive() -> Vec<String> {

@@ -100,6 +100,10 @@ impl<T> Gate<T> {
         }
     }
 
+    pub fn has_key(&self, key: u64) -> bool {
+        self.word.load(Ordering::Relaxed) & !STATE == key
+    }
+
     /// Whether somebody is inside.
     #[inline]
     pub fn is_occupied(&self) -> bool {

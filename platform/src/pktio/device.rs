@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use odp_api::{Error, MacAddr, PktioStats, Result};
+use odp_api::{Error, MacAddr, Result};
 
 use super::capture::Capture;
 use super::kernel::{self, Interface};
@@ -195,22 +195,6 @@ impl Device {
         open.iter_mut().filter(|entry| entry.0 == old).for_each(|entry| entry.0 = fresh);
         // SAFETY: the caller's promise.
         unsafe { old.unplug() }.map_err(|cause| self.failed("start", cause))
-    }
-
-    /// The counters of the device as it is now, in the meanings of [`PktioStats`].
-    pub fn stats(&self) -> PktioStats {
-        let mut stats = match self.capture() {
-            Some(capture) => capture.stats(),
-            None => alone(|| self.port.stats()),
-        };
-        if self.details.driver == "net_af_packet" {
-            // Its errors are packets that it took and dropped.
-            stats.out_discards = stats.out_errors;
-        }
-        if let Origin::Kernel(interface) = &self.origin {
-            stats.in_errors += interface.too_long.load(Ordering::Relaxed);
-        }
-        stats
     }
 }
 

@@ -4,6 +4,7 @@ mod capture;
 mod device;
 mod ends;
 mod kernel;
+pub mod meter;
 mod name;
 pub mod nics;
 mod plan;
@@ -11,6 +12,7 @@ mod queues;
 
 use std::ffi::OsStr;
 use std::fmt;
+use std::sync::atomic::Ordering;
 
 pub use device::alive;
 pub use ends::{Input, Output};
@@ -23,10 +25,12 @@ use odp_api::{
 use self::capture::Capture;
 use self::device::{Device, Origin};
 use self::ends::Lanes;
+use self::meter::{Meter, Watch};
 use self::name::PortName;
 use self::plan::Plan;
 use self::queues::PortQueues;
 use crate::memory::{InstanceShare, family};
+use crate::queue::tally::TALLY;
 use crate::rte::Mbuf;
 use crate::rte::hook::{self, Hooks};
 use crate::{Dpdk, PacketPool, Queue};
@@ -49,6 +53,7 @@ pub struct Pktio {
 struct Run {
     lanes: Lanes,
     queue_base: [Vec<PktioQueueStats>; 2],
+    _watch: Watch,
     _hooks: Option<Hooks>,
 }
 
@@ -225,9 +230,17 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             let port = self.device.port();
             let lanes = Lanes::new(port, &plan)
                 .inspect_err(|_| _ = self.is_hosts() || port.stop().is_ok())?;
-            self.base = self.device.stats();
+            self.base = Meter::of(&self.device).read();
             let queue_base = device::alone(|| port.queue_stats());
-            self.run.insert(Run { lanes, queue_base, _hooks: hooks }).lanes.attach(&self.queues)
+            self.run
+                .insert(Run {
+                    lanes,
+                    queue_base,
+                    _watch: Meter::of(&self.device).watch(),
+                    _hooks: hooks,
+                })
+                .lanes
+                .attach(&self.queues)
         }
     }
 
@@ -238,8 +251,9 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             self.queues.inputs.iter().chain(&self.queues.outputs).map(|queue| queue.detach()).sum();
         let mut stats = self.stats();
         stats.out_discards += backlog as u64;
-        stats.in_discards +=
-            self.empty_loop() + self.run.take().map_or(0, |mut run| run.lanes.surplus());
+        let unread = self.empty_loop() + self.run.take().map_or(0, |mut run| run.lanes.surplus());
+        stats.in_discards += unread;
+        TALLY.stranded.fetch_add(unread, Ordering::Relaxed);
         self.past = stats;
         if self.is_hosts() {
             return Ok(());
@@ -292,7 +306,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
     fn stats(&self) -> PktioStats {
         let mut stats = self.past.clone();
         if let Some(run) = &self.run {
-            let (mut now, mut base) = (self.device.stats(), self.base.clone());
+            let (mut now, mut base) = (Meter::of(&self.device).read(), self.base.clone());
             let changes = counters(&mut now).into_iter().zip(counters(&mut base));
             for (total, (now, base)) in counters(&mut stats).into_iter().zip(changes) {
                 *total += now.saturating_sub(*base);
@@ -308,8 +322,10 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let (Some(run), Some(Plan { layout, .. })) = (&self.run, &self.plan) else {
             return Default::default();
         };
-        let (mut all, (now, base)) =
-            (device::alone(|| self.device.port().queue_stats()), (self.device.stats(), &self.base));
+        let (mut all, (now, base)) = (
+            device::alone(|| self.device.port().queue_stats()),
+            (Meter::of(&self.device).read(), &self.base),
+        );
         let totals = |stats: &PktioStats| {
             [(stats.in_packets, stats.in_bytes), (stats.out_packets, stats.out_bytes)]
         };

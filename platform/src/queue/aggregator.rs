@@ -6,8 +6,8 @@ use std::ptr::NonNull;
 use std::time::Duration;
 
 use odp_api::{
-    AggregatorCapability, AggregatorParams, Batch, Event as _, EventType, Hint, Profile, Reason,
-    Result, Time, VectorPool as _,
+    AggregatorCapability, AggregatorParams, AggregatorSnapshot, Batch, Event as _, EventType, Hint,
+    Profile, Reason, Result, Time, VectorPool as _,
 };
 
 use super::alarm::{AGGREGATORS, ALARMS, BUDGET};
@@ -48,6 +48,7 @@ struct Aggregator {
     open: Option<Vector>,
     deadline: Option<Time>,
     pool: VectorPool,
+    counts: AggregatorSnapshot,
 }
 
 pub(super) fn prepare() -> Result<()> {
@@ -105,6 +106,7 @@ impl Aggregators {
             open: None,
             deadline: None,
             pool: pools[at].clone(),
+            counts: AggregatorSnapshot::default(),
         };
         Shared::new(Self { each: Shared::from_fn(count, what, new)?, visit: None }, what)
     }
@@ -152,6 +154,8 @@ impl Aggregator {
     fn close(&mut self, tail: &mut Pass<'_, Tail>) {
         self.deadline = None;
         if let Some(vector) = self.open.take().filter(|vector| !vector.is_empty()) {
+            self.counts.vectors += 1;
+            self.counts.short_vectors += u64::from(vector.len() < self.params.max_size);
             let mut vector = std::mem::ManuallyDrop::new([vector]);
             // SAFETY: an open vector has a place in the ring, and we forget it.
             unsafe { tail.push(Event::words(&mut *vector)) };
@@ -237,6 +241,7 @@ impl<'a> Pass<'a, Tail> {
                     // SAFETY: there is room, and these count as taken.
                     unsafe { tail.push(&words[done..][..room]) };
                     done += room;
+                    aggregator.counts.singles += room as u64;
                     continue;
                 };
                 let count = run.min(table.room());
@@ -285,13 +290,25 @@ impl<'a> Pass<'a, Tail> {
         all.watch(self.queue());
     }
 
-    /// Each aggregator's parameters, and the events in its open vector.
-    pub(super) fn survey(&self) -> impl Iterator<Item = (AggregatorParams, usize)> {
+    fn each_aggregator(&self) -> impl Iterator<Item = (&Aggregator, usize)> {
         // SAFETY: they live while the gate is open, and only `&mut self` changes them.
         let all = self.aggregators.map_or(&[][..], |all| unsafe { &all.as_ref().each });
-        all.iter().map(|aggregator| {
-            (aggregator.params, aggregator.open.as_ref().map_or(0, |open| open.len()))
-        })
+        all.iter()
+            .map(|aggregator| (aggregator, aggregator.open.as_ref().map_or(0, |open| open.len())))
+    }
+
+    /// Each aggregator's parameters, and the events in its open vector.
+    pub(super) fn survey(&self) -> impl Iterator<Item = (AggregatorParams, usize)> {
+        self.each_aggregator().map(|(aggregator, open)| (aggregator.params, open))
+    }
+
+    pub(super) fn aggregator_snapshots(&self) -> Vec<AggregatorSnapshot> {
+        let describe = |(index, (aggregator, open)): (usize, (&Aggregator, usize))| {
+            let mut own = aggregator.counts.clone();
+            (own.queue, own.index, own.depth) = (self.key(), index, open);
+            own
+        };
+        self.each_aggregator().enumerate().map(describe).collect()
     }
 }
 

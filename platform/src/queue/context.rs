@@ -25,8 +25,27 @@ pub struct Seat {
     holds: AtomicU64,
     /// The groups that it is in, one bit each.
     pub groups: AtomicU64,
+    /// See [`odp_api::ThreadSnapshot`].
+    pub events: Count,
+    pub turns: Count,
+    pub empty_calls: Count,
     /// On a line of its own, since whoever delivers the thread's parcels reads it.
     stock: super::slot::Line<AtomicPtr<Stock>>,
+}
+
+/// A number that only one thread writes, so that adding to it takes no lock.
+pub struct Count(AtomicU64);
+
+impl Count {
+    #[inline(always)]
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    #[inline(always)]
+    pub fn add(&self, more: usize) {
+        self.0.store(self.get() + more as u64, Ordering::Relaxed);
+    }
 }
 
 /// The calling thread's context.
@@ -80,6 +99,10 @@ pub fn seat(thread: usize) -> &'static Seat {
 }
 
 impl Seat {
+    pub fn counts(&self) -> [&Count; 3] {
+        [&self.events, &self.turns, &self.empty_calls]
+    }
+
     pub(super) fn stock(&self) -> &'static Stock {
         // SAFETY: a stock is never freed.
         unsafe { self.stock.0.load(Ordering::Acquire).as_ref() }
@@ -94,6 +117,7 @@ pub fn enter(thread: usize) -> Result<()> {
     if stock.load(Ordering::Acquire).is_null() {
         stock.store(ptr::from_ref(Stock::new()?.leak()).cast_mut(), Ordering::Release);
     }
+    seat(thread).counts().iter().for_each(|count| count.0.store(0, Ordering::Relaxed));
     with_held(|held| held.thread.set(thread));
     Ok(())
 }

@@ -12,6 +12,7 @@ use super::board::{Level, PRIORITIES};
 use super::device::Device;
 use super::groups::Groups;
 use super::slot::{DOCK_KEY, Dock, Head, Order, Port, Tail};
+use super::tally::TALLY;
 use super::{Kind, MAX_QUEUES, Queue, context, lockfree};
 use crate::Event;
 use crate::memory::{Name, Table};
@@ -34,8 +35,8 @@ pub struct Directory {
 }
 
 pub(super) struct Entry {
-    queue: Queue,
-    name: Name,
+    pub queue: Queue,
+    pub name: Name,
     /// The parameters in force. They lack the name and the aggregators, so that nothing points into
     /// a process's heap.
     pub params: QueueParams,
@@ -153,6 +154,7 @@ impl Directory {
             port: Port::None,
             aggregators: aggregators.as_mut().map(Shared::pointer),
         };
+        TALLY.refusals[index].store(0, Ordering::Relaxed);
         slot.timed.store(wanted.iter().any(|one| !one.timeout.is_zero()), Ordering::Relaxed);
         // SAFETY: the slot is free, and the directory is locked. The entry keeps the memory until
         // `remove` has closed the gates and the mooring.
@@ -201,6 +203,10 @@ impl Directory {
             .flatten()
             .find(|entry| entry.name.get() == Some(name))
             .map(|entry| entry.queue)
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().flatten()
     }
 
     pub fn queues(&self) -> Vec<Queue> {
@@ -279,6 +285,7 @@ pub fn empty(queue: Queue) -> usize {
         let size = |mut event: Event| event.as_vector().map_or(1, |vector| vector.len());
         count += events.drain().map(size).sum::<usize>();
     }
+    TALLY.stranded.fetch_add(count as u64, Ordering::Relaxed);
     count
 }
 

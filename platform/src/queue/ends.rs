@@ -110,18 +110,18 @@ unsafe impl Sink for (&mut Producer, Hint) {
         let (&mut Producer(End { queue, ring, size, wait_free, bare, .. }), hint) = self;
         if context::is_waiting() && queue.keeps_order() && !context::has_turn() {
             if wait_free {
-                return (0, Reason::OutOfTurn);
+                return queue.tally(events.len(), (0, Reason::OutOfTurn));
             }
             context::wait_for_turn();
         }
         // SAFETY: we keep the queue alive, and either are its only producer or all pass the gate.
         unsafe {
             if !bare {
-                return queue.with_hint(hint).put(events);
+                return queue.tally(events.len(), queue.with_hint(hint).put(events));
             }
             let count = events.len().min(size - ring.len());
             ring.push(&events[..count]);
-            (count, Reason::Full)
+            queue.tally(events.len(), (count, Reason::Full))
         }
     }
 }

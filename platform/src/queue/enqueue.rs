@@ -110,7 +110,7 @@ impl<const IN_ORDER: bool> Public<IN_ORDER> {
     unsafe fn accept_any(self, events: &mut [Word]) -> Taken {
         let queue = self.0;
         if !queue.is_open_to_enqueue() {
-            return (0, Reason::WrongMode);
+            return queue.tally(events.len(), (0, Reason::WrongMode));
         }
         // SAFETY: the caller's promise.
         unsafe {
@@ -119,9 +119,9 @@ impl<const IN_ORDER: bool> Public<IN_ORDER> {
                 && queue.keeps_order()
                 && let Some(taken) = context::defer(queue, events)
             {
-                return taken;
+                return queue.tally(events.len(), taken);
             }
-            queue.put(events)
+            queue.tally(events.len(), queue.put(events))
         }
     }
 }
@@ -276,6 +276,6 @@ impl Destination {
 unsafe impl Sink for Destination {
     unsafe fn accept(self, events: &mut [Word]) -> Taken {
         // SAFETY: the caller's promise, and `new` has ruled out a producer.
-        unsafe { self.0.put(events) }
+        self.0.tally(events.len(), unsafe { self.0.put(events) })
     }
 }

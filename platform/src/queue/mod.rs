@@ -18,7 +18,9 @@ pub mod nic;
 pub mod offload;
 mod slot;
 mod stash;
+pub mod survey;
 pub mod take;
+pub mod tally;
 mod value;
 
 pub use ends::{Consumer, Producer};
@@ -27,6 +29,7 @@ pub use handle::{Kind, MAX_QUEUES, Queue};
 /// Readies the storey for a new instance, whose scheduled queues pass `device` if there is one.
 pub fn prepare(device: Option<&device::Device>) -> odp_api::Result<()> {
     slot::prepare()?;
+    tally::prepare()?;
     board::prepare()?;
     alarm::prepare()?;
     aggregator::prepare()?;

@@ -9,6 +9,7 @@ use odp_api::{Batch, Burst, Reason};
 use super::board::{BOARD, Level};
 use super::offload::{Egress, Intake, Verdict};
 use super::slot::{Port as Attachment, Slot, Tail};
+use super::tally::TALLY;
 use super::{Queue, directory};
 use crate::parts::{Pass, SpinLock};
 use crate::rte::ethdev::Port;
@@ -114,6 +115,7 @@ impl Transmitter {
                 drop(unsafe { Event::from_word(words[done]) });
                 if verdict == Verdict::Filter { &self.filtered } else { &self.discards }
                     .fetch_add(1, Ordering::Relaxed);
+                TALLY.unsendable.fetch_add((verdict == Verdict::Discard).into(), Ordering::Relaxed);
                 done += 1;
                 continue;
             };

@@ -145,6 +145,11 @@ impl Queue {
         self.slot().tail.0.enter(self.key()).map_err(refusal)
     }
 
+    /// Whether it existed a moment ago.
+    pub(super) fn is_alive(self) -> bool {
+        self.slot().tail.0.has_key(self.key())
+    }
+
     #[inline]
     pub(crate) fn is_timed(self) -> bool {
         self.slot().timed.load(Ordering::Relaxed)

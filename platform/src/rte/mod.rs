@@ -15,6 +15,7 @@ pub mod memzone;
 pub mod meta;
 mod ring;
 mod shared;
+pub mod telemetry;
 
 pub use chain::MAX_SEGMENTS;
 pub use chatter::release_log;

@@ -178,6 +178,7 @@ impl Worker {
     /// The thread holds no context, and the burst has room.
     #[inline(never)]
     unsafe fn wait(&mut self, wait: Wait, into: &mut Batch<Event>) -> Option<Queue> {
+        self.desk.seat.empty_calls.add(1);
         nic::flush_backlogs();
         let span = match wait {
             Wait::For(span) => span,
@@ -236,6 +237,6 @@ impl Worker {
 
     #[inline]
     pub fn prefetch(&self) {
-        self.picker.prefetch();
+        self.picker.prefetch(&self.desk);
     }
 }

@@ -21,7 +21,7 @@ use crate::queue::{MAX_QUEUES, Queue};
 use crate::rte::Shared;
 
 /// Events that a worker takes from one queue before it moves on to the next.
-const QUANTUM: usize = 32;
+const QUANTUM: u64 = 32;
 const PATROL_PERIOD: Duration = Duration::from_micros(200);
 /// Ready queues that a patrol looks at.
 const PATROL_REACH: usize = 128;
@@ -57,10 +57,10 @@ pub struct Picker {
     crew: &'static Crew,
     /// This thread as an owner.
     me: u8,
-    /// The queue that was served last, and how many more events it may give in a row.
+    /// The queue that was served last, and the thread's count of events at which its turn ends.
     last: Option<Known>,
     level: Level,
-    quota: usize,
+    turn_ends: u64,
     /// The level's group, and the priorities above it, as bits.
     group: u64,
     above: u32,
@@ -144,7 +144,7 @@ impl Picker {
             me: thread as u8 + 1,
             last: None,
             level: Level::default(),
-            quota: 0,
+            turn_ends: 0,
 
             group: 0,
             above: 0,
@@ -166,12 +166,12 @@ impl Picker {
         desk: &Desk,
         into: &mut (impl Outlet + ?Sized),
     ) -> Option<Queue> {
-        if self.quota == 0 || !self.is_still_best(desk.seat.groups.load(Relaxed)) {
+        if !self.has_quota(desk) || !self.is_still_best(desk.seat.groups.load(Relaxed)) {
             return None;
         }
         // SAFETY: the caller's promise, and with no room it takes nothing and begins nothing.
         let served = unsafe { self.last?.serve(desk, into)? };
-        Some(self.charge(served))
+        Some(self.charge(desk, served))
     }
 
     /// Fills the burst from one queue, and begins that queue's context.
@@ -214,8 +214,8 @@ impl Picker {
         self.count_beat(level);
         // SAFETY: the caller's promise.
         let served = unsafe { take::serve(index, level, 1, desk, into)? };
-        self.settle_on(served.queue, level);
-        Some(self.charge(served))
+        self.settle_on(desk, served.queue, level);
+        Some(self.charge(desk, served))
     }
 
     #[inline]
@@ -225,8 +225,10 @@ impl Picker {
     }
 
     #[inline(always)]
-    fn settle_on(&mut self, queue: Queue, level: Level) {
-        (self.last, self.level, self.quota) = (Some(Known::new(queue)), level, QUANTUM);
+    fn settle_on(&mut self, desk: &Desk, queue: Queue, level: Level) {
+        desk.seat.turns.add(1);
+        (self.last, self.level, self.turn_ends) =
+            (Some(Known::new(queue)), level, desk.seat.events.get() + QUANTUM);
 
         (self.group, self.above) = (1 << level.group(), !1 << level.priority());
         self.cursors[level.index()] = ((queue.index() + 1) % MAX_QUEUES) as u16;
@@ -247,9 +249,17 @@ impl Picker {
         })
     }
 
-    #[inline]
-    fn charge(&mut self, served: Served) -> Queue {
-        self.quota = if served.more { self.quota.saturating_sub(served.count) } else { 0 };
+    #[inline(always)]
+    fn has_quota(&self, desk: &Desk) -> bool {
+        desk.seat.events.get() < self.turn_ends
+    }
+
+    #[inline(always)]
+    fn charge(&mut self, desk: &Desk, served: Served) -> Queue {
+        desk.seat.events.add(served.count);
+        if !served.more {
+            self.turn_ends = 0;
+        }
         served.queue
     }
 
@@ -262,7 +272,7 @@ impl Picker {
         desk: &Desk,
         into: &mut Batch<Event>,
     ) -> Option<Queue> {
-        self.quota = 0;
+        self.turn_ends = 0;
         let mut priorities = self.board.priorities.load(Relaxed);
         while priorities != 0 {
             let priority = priorities.ilog2() as usize % PRIORITIES;
@@ -282,7 +292,7 @@ impl Picker {
                 let served =
                     unsafe { self.sweep(priority, groups, stage == Stage::Foreign, desk, into) };
                 if let Some(served) = served {
-                    return Some(self.charge(served));
+                    return Some(self.charge(desk, served));
                 }
             }
         }
@@ -365,7 +375,7 @@ impl Picker {
             } else if foreign && self.owned_by(owner, level, index).nth(1).is_some() {
                 self.owner(index).store(self.me, Relaxed);
             }
-            self.settle_on(served.queue, level);
+            self.settle_on(desk, served.queue, level);
             return Some(served);
         }
         None
@@ -455,7 +465,7 @@ impl Picker {
 
     /// Forgets the queue that it was on.
     pub fn rest(&mut self) {
-        self.quota = 0;
+        self.turn_ends = 0;
         self.feed.iter_mut().for_each(Feed::rest);
     }
 
@@ -465,9 +475,9 @@ impl Picker {
     }
 
     #[inline]
-    pub fn prefetch(&self) {
+    pub fn prefetch(&self, desk: &Desk) {
         let index = self.last.map_or(0, |last| last.0.index());
         let next = || self.board.next(self.level, index + 1);
-        take::prefetch(if self.quota != 0 { index } else { next().unwrap_or(index) });
+        take::prefetch(if self.has_quota(desk) { index } else { next().unwrap_or(index) });
     }
 }
