@@ -19,19 +19,39 @@
 //! [`prelude`] gives the concrete types and all their methods. The methods are documented on the
 //! traits in [`api`], which is also what code that is generic over the platform is written against.
 
-pub use odp_api as api;
 pub use odp_api::{Error, ErrorKind, Result};
-pub use odp_dpdk as dpdk;
 pub use odp_dpdk::sync;
+
+/// ODP's traits and plain types, one module a chapter. Code that is generic over the platform takes one
+/// type parameter, a [`Platform`](api::Platform). Only this project implements the traits, so a release
+/// may add methods to them.
+pub mod api {
+    pub use odp_api::*;
+
+    /// Hides what is only for platforms.
+    #[allow(hidden_glob_reexports)]
+    mod implementor {}
+}
+
+/// The DPDK platform's types.
+pub mod dpdk {
+    pub use odp_dpdk::{
+        Buffer, BufferPool, Consumer, Context, Dpdk, Event, Input, Instance, Nic, Obstacle,
+        OrderLock, Output, Packet, PacketPool, Pktio, Producer, Queue, Shm, SystemInfo, Thread,
+        Timeout, TimeoutPool, Timer, TimerPool, Vector, VectorPool,
+    };
+}
 
 /// The DPDK platform's types, the plain types, and the methods of every trait.
 pub mod prelude {
+    pub use crate::dpdk::*;
     pub use odp_api::{
-        AggregatorParams, Batch, Burst, ChecksumStatus, Checksums, CpuMask, EventType, Group,
-        Headers, Hint, InitParams, InstanceId, LogLevel, MacAddr, MemoryModel, NonBlocking, OpMode,
-        PacketFlags, Pages, ParseParams, Period, PktioConfig, Platform, PoolParams, Profile,
-        QueueParams, Reason, Refused, ScheduleConfig, ScheduleParams, SchedulerKind, ShmParams,
-        SyncKind, ThreadKind, ThreadMask, Time, TimerPoolParams, Wait,
+        AggregatorParams, Batch, Burst, ChecksumStatus, Checksums, CpuMask, EventType, Expiry,
+        Group, Headers, Hint, InitParams, InstanceId, Layer, LogLevel, MacAddr, MemoryModel,
+        NonBlocking, OpMode, PacketFlags, Pages, ParseParams, Period, PktioConfig, Platform,
+        PoolParams, Profile, Protocol, QueueParams, Reason, Refused, ScheduleConfig,
+        ScheduleParams, SchedulerKind, ShmParams, SyncKind, ThreadKind, ThreadMask, Time,
+        TimerPoolParams, Wait,
     };
     pub use odp_api::{
         Buffer as _, BufferPool as _, Consumer as _, Context as _, Event as _, Input as _,
@@ -41,7 +61,6 @@ pub mod prelude {
         TimeoutPool as _, Timer as _, TimerPool as _, Timers as _, UserArea as _, Vector as _,
         VectorPool as _,
     };
-    pub use odp_dpdk::*;
 }
 
 #[cfg(doctest)]

@@ -166,7 +166,7 @@ fn init_with(params: InitParams) -> odp::Result<Instance> {
 fn limits_that_cannot_be_met_fail_at_init_and_the_others_hold() {
     let _turn = common::turn();
     let new = InitParams::new;
-    fails(init_with(new().workers(usize::MAX).controls(1)), &["workers", "limit"]);
+    fails(init_with(new().max_workers(usize::MAX).max_control_threads(1)), &["workers", "limit"]);
     fails(init_with(new().worker_cpus("1023".parse().unwrap())), &["worker CPUs '1023'"]);
     fails(init_with(new().control_cpus(CpuMask::new())), &["control CPUs"]);
     fails(init_with(new().shm_bytes(usize::MAX)), &["shared memory", "only"]);
@@ -174,8 +174,10 @@ fn limits_that_cannot_be_met_fail_at_init_and_the_others_hold() {
     fails(init_with(new().memory_model(MemoryModel::Process)), &["first instance"]);
 
     let first = CpuMask::of(affinity().iter().take(1)).unwrap();
-    let odp =
-        init_with(new().workers(1).controls(2).worker_cpus(first).shm_bytes(1 << 20)).unwrap();
+    let odp = init_with(
+        new().max_workers(1).max_control_threads(2).worker_cpus(first).shm_bytes(1 << 20),
+    )
+    .unwrap();
     let rest = Some(affinity() - first).filter(|rest| !rest.is_empty()).unwrap_or(first);
     assert_eq!(
         (odp.worker_cpus(0), odp.control_cpus(0), odp.max_threads()),

@@ -55,7 +55,7 @@ fn checksums_are_inserted_where_the_port_and_the_packet_allow_it() {
         let bad = damaged(&frame, &fields);
         let wishing = |wish| {
             let mut packet = pool.alloc_from(&bad).unwrap();
-            packet.insert_checksums(wish, wish);
+            packet.override_checksum_insertion(wish, wish);
             packet
         };
         assert!(
@@ -92,7 +92,7 @@ fn flows_are_spread_over_the_inputs_and_each_keeps_to_one() {
                     && port.capability().flow_hash
             );
             assert!(packets.iter().all(|packet| packet.flow_hash().unwrap() as usize % 4 == input));
-            assert_eq!(port.queue_stats()[0][input].packets, packets.len() as u64);
+            assert_eq!(port.input_stats()[input].packets, packets.len() as u64);
         }
         assert!(port.extended_stats().contains(&("rx_good_packets".into(), 200)));
     }

@@ -295,7 +295,7 @@ fn a_wait_free_producer_refuses_to_wait_for_its_turn() {
 #[test]
 fn order_holds_through_an_aggregator_whatever_the_hints() {
     let odp = odp();
-    let both = Hint { start_of_vector: true, end_of_vector: true };
+    let both = Hint::new(true, true);
     for (order, count) in ORDERS.into_iter().zip([64, 2, 64]) {
         let (to, entrance) =
             odp.aggregated(QueueParams::plain(), AggregatorParams::new(&odp.vectors(count, 4), 4));

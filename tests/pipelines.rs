@@ -24,7 +24,7 @@ struct Stage {
 }
 
 fn send(queue: Queue, pool: &BufferPool, number: i64) {
-    let hint = Hint { start_of_vector: number % 17 == 0, end_of_vector: number % 19 == 0 };
+    let hint = Hint::new(number % 17 == 0, number % 19 == 0);
     insist(queue, event(pool, number), hint);
 }
 

@@ -78,7 +78,7 @@ fn what_a_full_port_refuses_stays_in_the_burst_in_order() {
     let mut output = port.output(0).unwrap();
     let sent = output.transmit(&mut burst);
     assert!(0 < sent && sent < 1500 && burst.len() == 1500 - sent);
-    assert_eq!(output.send(pool.alloc_from(b"back").unwrap()).unwrap_err().data(), b"back");
+    assert_eq!(output.send(pool.alloc_from(b"back").unwrap()).unwrap_err().item.data(), b"back");
     assert_eq!(receive_all(&port, 0), frames[..sent]);
     output.transmit(&mut burst);
     assert_eq!(receive_all(&port, 0), frames[sent..]);

@@ -45,7 +45,9 @@ fn share_everything() {
                 .reserve_shm_for(&ShmParams::new(0).name("left"), AtomicUsize::new(20_000))
                 .unwrap();
             let mapped = odp
-                .reserve_shm(&ShmParams::new(8).name("mapped").outside(true).single_address(true))
+                .reserve_shm(
+                    &ShmParams::new(8).name("mapped").external_access(true).single_address(true),
+                )
                 .unwrap();
             mapped.atomics::<AtomicU64>().unwrap()[0]
                 .store(mapped.as_ptr().addr().get() as u64, SeqCst);

@@ -44,8 +44,11 @@ fn a_block_has_its_size_and_alignment_and_starts_as_zeros() {
         .into_iter()
         .flat_map(|align| [(align, false), (align, true)])
     {
-        let params =
-            ShmParams::new(5001).align(align).outside(outside).single_address(true).name("n");
+        let params = ShmParams::new(5001)
+            .align(align)
+            .external_access(outside)
+            .single_address(true)
+            .name("n");
         let block = odp.reserve_shm(&params).unwrap();
         assert_eq!((block.as_ptr().addr().get() % align.max(64), bytes(&block).len()), (0, 5001));
         assert!(bytes(&block).iter().all(|byte| byte.swap(9, SeqCst) == 0));
@@ -128,7 +131,7 @@ fn a_block_is_seen_in_one_way_only_and_drops_its_value() {
 #[test]
 fn an_outside_program_reads_and_writes_a_block_by_its_path() {
     let odp = odp();
-    let block = odp.reserve_shm(&ShmParams::new(4).outside(true)).unwrap();
+    let block = odp.reserve_shm(&ShmParams::new(4).external_access(true)).unwrap();
     let path = block.info().path.unwrap();
     run(std::process::Command::new("sh").args(["-c", r#"printf hi 1<>"$0""#]).arg(&path))
         .succeeded();
@@ -146,7 +149,7 @@ fn export(pages: Pages) -> ! {
         .reserve_shm(&ShmParams::new(5000).align(8192).name("../x").pages(pages).export(true))
         .unwrap();
     let _private = [false, true].map(|outside| {
-        odp.reserve_shm(&ShmParams::new(1).name("private").outside(outside)).unwrap()
+        odp.reserve_shm(&ShmParams::new(1).name("private").external_access(outside)).unwrap()
     });
     assert_eq!(odp.id(), InstanceId(1 << 32 | u64::from(std::process::id())));
     println!("exported");

@@ -33,7 +33,7 @@ fn queues_pools_and_threads_show_what_they_hold_and_have_done() {
     );
     assert_eq!((taken, own.size, own.depth, own.refusals), (3, 3, 3, 2));
     assert_eq!(
-        (before.pools[0].event_type, before.pools[0].count, before.pools[0].free),
+        (before.pools[0].event_type, before.pools[0].count, before.pools[0].available),
         (EventType::Buffer, 8, 5)
     );
 
@@ -64,9 +64,7 @@ fn an_aggregator_counts_full_and_short_vectors_and_single_events() {
         odp.aggregated(QueueParams::plain(), AggregatorParams::new(&vectors, 4));
     (0..5).for_each(|number| aggregator.enqueue(event(&buffers, number)).unwrap());
     assert_eq!(odp.snapshot().aggregators[0].depth, 1);
-    aggregator
-        .enqueue_hinted(event(&buffers, 5), Hint { end_of_vector: true, ..Hint::default() })
-        .unwrap();
+    aggregator.enqueue_hinted(event(&buffers, 5), Hint::END).unwrap();
     (6..9).for_each(|number| aggregator.enqueue(event(&buffers, number)).unwrap());
     let own = odp.snapshot().aggregators[0].clone();
     assert_eq!(
@@ -139,7 +137,7 @@ fn dpdks_client_gets_every_page_whatever_the_names() {
         ],
         &["null"],
         &[r#""total": 1"#, r#""short_vectors": 0"#],
-        &[r#""type": "vector", "count": 2, "free": 2"#],
+        &[r#""type": "vector", "count": 2, "available": 2"#],
         &[r#""kind": "worker", "id": 0, "events": 0"#],
         &[r#""overrun": 0"#, r#""stranded": 0"#],
     ];

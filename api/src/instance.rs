@@ -34,10 +34,10 @@ pub struct InitParams {
     /// The scheduler's back end. With `None` it comes from the environment variable
     /// `ODP_SCHEDULER`; without that, it is a suitable event device if there is one.
     pub scheduler: Option<SchedulerKind>,
-    /// The most worker threads at once. If this and `controls` are 0, only the platform sets a limit.
-    pub workers: usize,
+    /// The most worker threads at once. If this and `max_control_threads` are 0, only the platform sets a limit.
+    pub max_workers: usize,
     /// The most control threads at once.
-    pub controls: usize,
+    pub max_control_threads: usize,
     /// The CPUs for workers; by default all that the instance may use.
     pub worker_cpus: Option<CpuMask>,
     /// The CPUs for control threads; by default those that are not the workers', or else all.
@@ -61,8 +61,8 @@ impl InitParams {
     setters! {
         platform: impl Into<String> => Some(platform.into()),
         scheduler: SchedulerKind => Some(scheduler),
-        workers: usize,
-        controls: usize,
+        max_workers: usize,
+        max_control_threads: usize,
         worker_cpus: CpuMask => Some(worker_cpus),
         control_cpus: CpuMask => Some(control_cpus),
         shm_bytes: usize,

@@ -109,7 +109,7 @@ pub trait Packet<P: Platform>:
     /// Makes it as a new packet of `len` bytes is, within the segments that it has.
     fn reset(&mut self, len: usize) -> Result<(), Reason>;
 
-    /// Clears all the metadata that follows.
+    /// Clears the headers, flow hash, timestamp, input port, user value and flag, and checksum overrides.
     fn reset_metadata(&mut self);
 
     /// Takes on another packet's metadata, and its user area as far as there is room.
@@ -134,7 +134,7 @@ pub trait Packet<P: Platform>:
 
     /// Says for this packet whether a port that inserts checksums does so for the network layer and
     /// the transport layer; `None` leaves each as it was, at first to the port.
-    fn insert_checksums(&mut self, l3: Option<bool>, l4: Option<bool>);
+    fn override_checksum_insertion(&mut self, l3: Option<bool>, l4: Option<bool>);
 
     /// A number of the application's, such as a pointer. It starts as 0.
     fn user_value(&self) -> u64;

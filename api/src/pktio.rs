@@ -244,15 +244,19 @@ pub trait Pktio<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static {
     /// Whether a [`finite`](PktioInfo::finite) port has delivered its last frame.
     fn input_ended(&self) -> bool;
 
-    /// Whether the port has failed for good. [`stop`](Self::stop) gives the cause.
+    /// Whether a capture has failed for good to read or write its file. [`stop`](Self::stop) gives the
+    /// cause. For a NIC's state, see [`link`](Self::link).
     fn failed(&self) -> bool;
 
     /// The port's counters.
     fn stats(&self) -> PktioStats;
 
-    /// The counters of the device's receive queues and of its transmit queues, for up to 16 each.
-    /// They stay 0 where a driver with several queues keeps none.
-    fn queue_stats(&self) -> [Vec<PktioQueueStats>; 2];
+    /// The counters of the device's first 16 receive queues. They stay 0 where a driver with several
+    /// queues keeps none.
+    fn input_stats(&self) -> Vec<PktioQueueStats>;
+
+    /// The same for its transmit queues.
+    fn output_stats(&self) -> Vec<PktioQueueStats>;
 
     /// All that the driver counts, by its own names.
     fn extended_stats(&self) -> Vec<(String, u64)>;
@@ -293,10 +297,10 @@ pub trait Output<P: Platform>: Sealed + Debug + Send {
     fn transmit(&mut self, from: &mut Batch<P::Packet>) -> usize;
 
     /// Sends one packet, or gives it back if the port has no room.
-    fn send(&mut self, packet: P::Packet) -> Result<(), P::Packet> {
+    fn send(&mut self, packet: P::Packet) -> Result<(), crate::Refused<P::Packet>> {
         let mut burst = crate::Burst::<_, 1>::new();
-        burst.push(packet)?;
+        burst.fill_from([packet]);
         self.transmit(&mut burst);
-        burst.pop().map_or(Ok(()), Err)
+        burst.pop().map_or(Ok(()), |item| Err(crate::Refused { item, reason: crate::Reason::Full }))
     }
 }

@@ -142,6 +142,7 @@ pub trait Queue<P: Platform>: Sealed + Copy + Debug + Eq + Hash + Send + Sync + 
     /// Like [`dequeue_burst`](Self::dequeue_burst), but for scheduled and disabled queues too, to
     /// empty one before it is destroyed. Part-filled vectors come too. It gives no context and
     /// polls no port, and it fails with [`Reason::Held`] while a thread holds the atomic context.
+    /// An aggregator, a port's output and a queue with a [`Consumer`] give [`Reason::WrongMode`].
     fn drain(self, into: &mut Batch<P::Event>) -> Result<usize, Reason>;
 
     /// Takes the sending end of a queue whose enqueue mode is [`OpMode::Single`].

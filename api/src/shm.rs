@@ -42,7 +42,7 @@ pub struct ShmParams {
     /// Whether it must have one address in all the instance's processes.
     pub single_address: bool,
     /// Whether the user's other programs may map it, by [`ShmInfo::path`].
-    pub outside: bool,
+    pub external_access: bool,
     /// Whether the user's other instances may [import](SharedMemory::import_shm) it.
     pub export: bool,
 }
@@ -59,7 +59,7 @@ impl ShmParams {
         pages: Pages,
         device_access: bool,
         single_address: bool,
-        outside: bool,
+        external_access: bool,
         export: bool,
     }
 }
@@ -72,7 +72,7 @@ pub struct ShmInfo {
     pub params: ShmParams,
     /// The size of its pages.
     pub page_size: usize,
-    /// If it is for [`outside`](field@ShmParams::outside) programs: the file whose bytes it is.
+    /// With [`external_access`](field@ShmParams::external_access): the file whose bytes it is.
     pub path: Option<PathBuf>,
 }
 

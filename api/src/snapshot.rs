@@ -67,13 +67,18 @@ pub struct PoolSnapshot {
     /// Its events in all.
     pub count: usize,
     /// Those that are free, in threads' caches too.
-    pub free: usize,
+    pub available: usize,
 }
 
 impl PoolSnapshot {
     #[doc(hidden)]
-    pub fn new(name: Option<String>, event_type: EventType, count: usize, free: usize) -> Self {
-        Self { name, event_type, count, free }
+    pub fn new(
+        name: Option<String>,
+        event_type: EventType,
+        count: usize,
+        available: usize,
+    ) -> Self {
+        Self { name, event_type, count, available }
     }
 }
 

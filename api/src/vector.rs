@@ -70,6 +70,7 @@ impl AggregatorParams {
 
 /// Where an event stands among related ones, which should share a vector.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Hint {
     /// It is the first: what has been collected goes on without it.
     pub start_of_vector: bool,
@@ -78,6 +79,12 @@ pub struct Hint {
 }
 
 impl Hint {
+    /// A hint that says whether the event is the first, and whether it is the last.
+    #[inline]
+    pub const fn new(start_of_vector: bool, end_of_vector: bool) -> Self {
+        Self { start_of_vector, end_of_vector }
+    }
+
     /// The first of related events.
     pub const START: Self = Self { start_of_vector: true, end_of_vector: false };
     /// The last of related events.

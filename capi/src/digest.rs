@@ -1,6 +1,6 @@
 //! Random data, hashes and checksums.
 
-use odp::api::implementor::crc32c;
+use odp_api::implementor::crc32c;
 
 use crate::prelude::*;
 

@@ -86,8 +86,8 @@ unsafe fn start(
     require(given.num_worker >= 0 && given.num_control >= 0, "a number of threads is negative")?;
     let forks = given.mem_model == ODP_MEM_MODEL_PROCESS;
     let mut params = InitParams::new()
-        .workers(given.num_worker as usize)
-        .controls(given.num_control as usize)
+        .max_workers(given.num_worker as usize)
+        .max_control_threads(given.num_control as usize)
         .log(log)
         .abort(abort);
     (params.platform, params.shm_bytes) = (platform, given.shm.max_memory as usize);

@@ -52,8 +52,8 @@ mod prelude {
     pub use std::ptr::{null, null_mut};
     pub use std::time::Duration;
 
-    pub use odp::dpdk::skin;
     pub use odp::prelude::*;
+    pub use odp_dpdk::skin;
 
     pub use crate::call::*;
     pub use crate::handles::*;

@@ -156,7 +156,7 @@ c_api! {
 
     fn odp_packet_print(pkt: odp_packet_t) {
         let lengths: Vec<_> = pkt.valid()?.segments().map(<[u8]>::len).collect();
-        print(format_args!("{:?} in segments of {lengths:?}, from port {:?}: {:?}", *pkt, pkt.input_port(), settle(&mut *{ pkt }).stored_headers()))
+        print(format_args!("{:?} in segments of {lengths:?}, from port {:?}: {:?}", *pkt, pkt.input_port(), skin::stored_headers(settle(&mut *{ pkt }))))
     }
     fn odp_packet_print_data(pkt: odp_packet_t, offset: u32, len: u32) {
         let bytes: Vec<u8> = skin::packet_pieces(&*pkt.valid()?, offset as usize, len as usize)?.flatten().copied().collect();

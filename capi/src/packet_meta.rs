@@ -19,7 +19,7 @@ const NO_OFFSET: u32 = ODP_PACKET_OFFSET_INVALID;
 /// Stores what a received packet's headers are now.
 #[inline]
 pub fn settle(packet: &mut Packet) -> &mut Packet {
-    if packet.input_port().is_some() && packet.stored_headers().is_none() {
+    if packet.input_port().is_some() && skin::stored_headers(packet).is_none() {
         packet.set_headers(packet.headers());
     }
     packet
@@ -27,7 +27,7 @@ pub fn settle(packet: &mut Packet) -> &mut Packet {
 
 #[inline]
 fn headers(packet: &mut Packet) -> Headers {
-    settle(packet).stored_headers().unwrap_or_default()
+    skin::stored_headers(settle(packet)).unwrap_or_default()
 }
 
 fn change(packet: &mut Packet, edit: impl FnOnce(&mut Headers)) {
@@ -45,12 +45,12 @@ fn layer(headers: &mut Headers, layer: c_int) -> &mut Option<u16> {
 }
 
 fn mark(packet: &Packet, (shift, width): (u32, u32)) -> u32 {
-    packet.marks() >> shift & ((1 << width) - 1)
+    skin::marks(packet) >> shift & ((1 << width) - 1)
 }
 
 fn set_mark(packet: &mut Packet, (shift, width): (u32, u32), value: u32) {
     let mask = ((1 << width) - 1) << shift;
-    packet.set_marks(packet.marks() & !mask | value << shift & mask);
+    skin::set_marks(packet, skin::marks(packet) & !mask | value << shift & mask);
 }
 
 fn status(status: ChecksumStatus) -> odp_packet_chksum_status_t {
@@ -163,8 +163,8 @@ c_api! {
     fn odp_packet_l4_type(pkt: odp_packet_t) -> odp_proto_l4_type_t { results(&mut pkt).l4_type }
     fn odp_packet_l3_chksum_status(pkt: odp_packet_t) -> odp_packet_chksum_status_t { status(headers(&mut pkt).l3_checksum) }
     fn odp_packet_l4_chksum_status(pkt: odp_packet_t) -> odp_packet_chksum_status_t { status(headers(&mut pkt).l4_checksum) }
-    fn odp_packet_l3_chksum_insert(pkt: odp_packet_t, insert: c_int) { pkt.insert_checksums(Some(insert != 0), None) }
-    fn odp_packet_l4_chksum_insert(pkt: odp_packet_t, insert: c_int) { pkt.insert_checksums(None, Some(insert != 0)) }
+    fn odp_packet_l3_chksum_insert(pkt: odp_packet_t, insert: c_int) { pkt.override_checksum_insertion(Some(insert != 0), None) }
+    fn odp_packet_l4_chksum_insert(pkt: odp_packet_t, insert: c_int) { pkt.override_checksum_insertion(None, Some(insert != 0)) }
 
     fn odp_packet_input(pkt: odp_packet_t) -> odp_pktio_t { tables().ports.at(pkt.input_port().map_or(usize::MAX, usize::from)) }
     fn odp_packet_input_set(pkt: odp_packet_t, pktio: odp_pktio_t) {

@@ -8,7 +8,7 @@ use crate::prelude::*;
 /// The counters of an input (0) or an output (1). Outputs that share a device's queue share its counters.
 fn lane(pktio: odp_pktio_t, way: usize, index: Option<usize>) -> Outcome<PktioQueueStats> {
     let index = index.ok_or_else(|| invalid("the queue is not the port's"))?;
-    let all = &pktio.valid()?.state.read().port.queue_stats()[way];
+    let all = [Pktio::input_stats, Pktio::output_stats][way](&pktio.valid()?.state.read().port);
     Ok(all
         .get(if way == 0 { index } else { index % all.len().max(1) })
         .copied()

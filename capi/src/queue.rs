@@ -212,7 +212,7 @@ c_api! {
         if enqueue_plainly(queue, ev) { 0 } else { offered(queue.enqueue(ev.take()))? }
     }
     fn odp_queue_enq_aggr(queue: odp_queue_t, ev: odp_event_t, param: &odp_aggr_enq_param_t) -> c_int {
-        let hint = Hint { start_of_vector: param.start_of_vector() != 0, end_of_vector: param.end_of_vector() != 0 };
+        let hint = Hint::new(param.start_of_vector() != 0, param.end_of_vector() != 0);
         offered(queue.enqueue_hinted(ev.take(), hint))?
     }
     fn odprs_queue_enq_released(queue: odp_queue_t, ev: odp_event_t) -> c_int { offered(queue.enqueue_released(Released::new(ev.take())))? }

@@ -44,7 +44,7 @@ c_api! {
         let mut params = ShmParams::new(size as usize).align(align.checked_next_power_of_two().unwrap_or(align) as usize);
         params.pages = if has(ODP_SHM_HP) { Pages::Huge } else if has(ODP_SHM_NO_HP) { Pages::Normal } else { Pages::Any };
         params = params.device_access(has(ODP_SHM_HW_ACCESS)).single_address(has(ODP_SHM_SINGLE_VA));
-        (params.name, params.outside, params.export) = (text(name), has(ODP_SHM_PROC), has(ODP_SHM_EXPORT));
+        (params.name, params.external_access, params.export) = (text(name), has(ODP_SHM_PROC), has(ODP_SHM_EXPORT));
         enter(instance()?.reserve_shm(&params)?, flags)?
     }
     fn odp_shm_import(remote_name: *const c_char, odp_inst: odp_instance_t, local_name: *const c_char) -> odp_shm_t {

@@ -97,7 +97,7 @@ fn with_odp(host: &Host, odp: &Instance, [stage, back]: [Queue; 2], end: Time) -
         if let Some(packets) = Event::as_packets(&mut events) {
             // SAFETY: the port takes over as many as it says.
             sent +=
-                unsafe { Packet::take_raw(packets, |mbufs, count| host.transmit(mbufs, count)) };
+                unsafe { Packet::drain_raw(packets, |mbufs, count| host.transmit(mbufs, count)) };
         }
         events.clear();
     }

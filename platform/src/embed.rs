@@ -99,7 +99,7 @@ impl Packet {
     /// # Safety
     /// It takes no more than there are, leaves the rest valid packets, and does not unwind.
     #[inline]
-    pub unsafe fn take_raw(
+    pub unsafe fn drain_raw(
         from: &mut Batch<Self>,
         take: impl FnOnce(*mut *mut c_void, usize) -> usize,
     ) -> usize {

@@ -149,3 +149,21 @@ pub fn packet_pieces(
 pub fn unlocked<T>(lock: &crate::sync::SpinLock<T>) -> *mut T {
     lock.bypass()
 }
+
+/// The headers that have been parsed or set, if any have.
+#[inline]
+pub fn stored_headers(packet: &Packet) -> Option<odp_api::Headers> {
+    packet.stored_headers()
+}
+
+/// Metadata that only C has, such as the colour. It starts as 0.
+#[inline]
+pub fn marks(packet: &Packet) -> u32 {
+    packet.marks()
+}
+
+/// Sets that.
+#[inline]
+pub fn set_marks(packet: &mut Packet, marks: u32) {
+    packet.set_marks(marks);
+}

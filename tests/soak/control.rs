@@ -176,6 +176,9 @@ impl<'a> Control<'a> {
     /// With no worker left, every pool is whole.
     pub fn check_pools(&self) {
         let pools = self.odp.snapshot().pools;
-        assert!(pools.len() == 4 && pools.iter().all(|pool| pool.free == pool.count), "{pools:?}");
+        assert!(
+            pools.len() == 4 && pools.iter().all(|pool| pool.available == pool.count),
+            "{pools:?}"
+        );
     }
 }

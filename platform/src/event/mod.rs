@@ -8,6 +8,7 @@ mod buffer;
 mod object;
 mod packet;
 pub mod pool;
+mod shape;
 mod timeout;
 mod vector;
 
@@ -136,10 +137,7 @@ impl Event {
         let flags =
             self.downcast::<Packet>().map(|packet| packet.headers().flags).unwrap_or_default();
         let is = |fragment| flags.contains(version | fragment);
-        Hint {
-            start_of_vector: is(PacketFlags::FIRST_FRAGMENT),
-            end_of_vector: is(PacketFlags::LAST_FRAGMENT),
-        }
+        Hint::new(is(PacketFlags::FIRST_FRAGMENT), is(PacketFlags::LAST_FRAGMENT))
     }
 
     #[inline]

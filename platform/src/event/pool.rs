@@ -5,28 +5,16 @@
 //! be half-way through writing to its own, whereas the store's count is the last thing a free writes.
 
 use std::fmt;
-use std::ops::RangeInclusive;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use odp_api::{
-    Batch, Burst, Error, EventType, PoolCapability, PoolId, PoolInfo, PoolParams, PoolSnapshot,
-    Reason, Result,
+    Batch, Burst, Error, EventType, PoolId, PoolInfo, PoolParams, PoolSnapshot, Reason, Result,
 };
 
+pub use super::shape::{MAX_BUFFER_SIZE, MAX_POOLS, SEGMENT_SIZES, Shape, capability};
 use crate::memory::{Name, Table};
 use crate::parts::SpinLock;
-use crate::rte::{self, Mempool, Shared};
+use crate::rte::{Mempool, Shared};
 
-/// Pools of all types at once.
-pub const MAX_POOLS: usize = 64;
-const MAX_COUNT: usize = 1 << 30;
-const MAX_ALIGN: usize = 4096;
-const MAX_USER_AREA: usize = 4096;
-pub const MAX_BUFFER_SIZE: usize = 16 << 20;
-pub const SEGMENT_SIZES: RangeInclusive<usize> = 256..=(u16::MAX - rte::HEADROOM) as usize & !63;
-
-/// Counts the pools that there have been.
-static SERIAL: Table<AtomicU64> = Table::new();
 static POOLS: Table<SpinLock<[Option<Entry>; MAX_POOLS]>> = Table::new();
 
 struct Entry {
@@ -46,65 +34,6 @@ impl Entry {
     fn share(&mut self, slot: usize) -> Handle {
         self.handles += 1;
         Handle { mempool: self.mempool, shape: self.shape, slot }
-    }
-}
-
-/// A pool's parameters, checked.
-#[derive(Clone, Copy)]
-pub struct Shape {
-    id: PoolId,
-    name: Name,
-    event_type: EventType,
-    pub count: u32,
-    pub size: u32,
-    pub align: u32,
-    pub cache: u32,
-    pub user_area: u32,
-}
-
-impl Shape {
-    /// A size below `sizes` is rounded up, and one above is refused.
-    pub fn new(
-        event_type: EventType,
-        params: &PoolParams,
-        sizes: RangeInclusive<usize>,
-    ) -> Result<Self> {
-        let name = Name::new(params.name.as_deref())?;
-        let &PoolParams { count, size, align, user_area, .. } = params;
-        let (counts, largest) = (1..=MAX_COUNT, *sizes.end());
-        ensure!(
-            counts.contains(&count),
-            Invalid,
-            "pool {name}: the count is {count}, not in {counts:?}"
-        );
-        ensure!(
-            size <= largest,
-            Invalid,
-            "pool {name}: the size is {size}; the limit is {largest}"
-        );
-        ensure!(
-            align.is_power_of_two() && align <= MAX_ALIGN,
-            Invalid,
-            "pool {name}: the alignment is {align}, not a power of two up to {MAX_ALIGN}"
-        );
-        ensure!(
-            user_area <= MAX_USER_AREA,
-            Invalid,
-            "pool {name}: the user area has {user_area} bytes; the limit is {MAX_USER_AREA}"
-        );
-        // DPDK lets a cache grow to one and a half times its size.
-        let most = rte::MAX_CACHE.min(count * 2 / 3);
-        let threads = std::thread::available_parallelism().map_or(8, |cpus| cpus.get().max(8));
-        let cache = params.cache.unwrap_or((count / (3 * threads)).min(256));
-        ensure!(
-            cache <= most,
-            Invalid,
-            "pool {name}: the cache is {cache}, but with {count} events the limit is {most}"
-        );
-        let (size, align) = (size.max(*sizes.start()) as u32, align.max(64) as u32);
-        let [count, cache, user_area] = [count, cache, user_area].map(|number| number as u32);
-        let id = PoolId(SERIAL.fetch_add(1, Ordering::Relaxed));
-        Ok(Self { id, name, event_type, count, size, align, cache, user_area })
     }
 }
 
@@ -319,8 +248,8 @@ pub fn one<T>(fill: impl FnOnce(&mut Batch<T>) -> Result<(), Reason>) -> Result<
 
 /// Readies the table for a new instance.
 pub fn prepare() -> Result<()> {
+    super::shape::prepare()?;
     super::object::prepare()?;
-    SERIAL.prepare(|| Shared::new(AtomicU64::new(1), "the pool table"))?;
     POOLS.prepare(|| Shared::new(SpinLock::new([const { None }; MAX_POOLS]), "the pool table"))?;
     POOLS.lock().iter_mut().flatten().for_each(|entry| entry.current = false);
     Ok(())
@@ -403,20 +332,6 @@ pub fn try_survey(mut report: impl FnMut(Name, usize, u32)) -> bool {
         report(entry.shape.name, unsafe { entry.mempool.available() }, entry.shape.count);
     }
     true
-}
-
-pub fn capability() -> PoolCapability {
-    let mut capability = PoolCapability::default();
-    capability.max_pools = MAX_POOLS;
-    capability.max_cache = rte::MAX_CACHE;
-    capability.max_buffer_size = MAX_BUFFER_SIZE;
-    capability.max_buffer_align = MAX_ALIGN;
-    capability.min_segment_size = *SEGMENT_SIZES.start();
-    capability.max_segment_size = *SEGMENT_SIZES.end();
-    capability.max_vector_size = super::MAX_VECTOR_SIZE;
-    capability.max_user_area = MAX_USER_AREA;
-    capability.max_packet_len = super::MAX_PACKET_LEN;
-    capability
 }
 
 /// Declares the public pool type for one type of event.

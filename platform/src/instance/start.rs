@@ -104,7 +104,7 @@ impl Process {
         } else {
             lcores.len().min(ThreadMask::CAPACITY)
         };
-        let (workers, controls) = (params.workers, params.controls);
+        let (workers, controls) = (params.max_workers, params.max_control_threads);
         let asked = workers.saturating_add(controls);
         ensure!(
             asked <= most,

@@ -65,7 +65,7 @@ fn aggregator(own: AggregatorSnapshot) -> Object {
 }
 
 fn pool(own: PoolSnapshot) -> Object {
-    object!(own, [name: own.name.unwrap_or_default(), type: word(own.event_type)], count, free)
+    object!(own, [name: own.name.unwrap_or_default(), type: word(own.event_type)], count, available)
 }
 
 fn thread(own: ThreadSnapshot) -> Object {

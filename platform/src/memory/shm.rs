@@ -125,7 +125,7 @@ pub fn reserve_for<T: Send + Sync + 'static>(
     value: T,
 ) -> Result<Shm> {
     ensure!(
-        !params.outside && !params.export,
+        !params.external_access && !params.export,
         Invalid,
         "a block that holds a value cannot leave the instance: reserve bytes, and use them as atomics"
     );
@@ -151,7 +151,7 @@ fn reserve_with(
     check(name, params)?;
     let &ShmParams { size, align, pages, .. } = params;
     let own_pages = if eal::has_hugepages() { Pages::Huge } else { Pages::Normal };
-    if !params.outside && !params.export && [Pages::Any, own_pages].contains(&pages) {
+    if !params.external_access && !params.export && [Pages::Any, own_pages].contains(&pages) {
         return lock().add(name, params, fill, |_, slot, _| {
             let zone = Memzone::reserve(slot, size, align.max(64) as u32).map_err(|cause| {
                 error!(Exhausted, "shm block {name} of {size} bytes: {cause}; set InitParams::shm_bytes, or give DPDK more memory")

@@ -81,7 +81,7 @@ impl odp_api::Shm for Shm {
             .map(|own| own.1.backing.path());
         let block = blocks.block(self.slot);
         (info.params, info.page_size, info.path) =
-            (block.params.clone(), block.page_size, path.filter(|_| block.params.outside));
+            (block.params.clone(), block.page_size, path.filter(|_| block.params.external_access));
         info.params.name = block.name.get().map(String::from);
         info
     }

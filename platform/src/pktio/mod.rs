@@ -156,6 +156,32 @@ impl Pktio {
         }
     }
 
+    fn queue_stats(&self) -> [Vec<PktioQueueStats>; 2] {
+        let (Some(run), Some(Plan { layout, .. })) = (&self.run, &self.plan) else {
+            return Default::default();
+        };
+        let (mut all, (now, base)) = (
+            device::alone(|| self.device.port().queue_stats()),
+            (Meter::of(&self.device).read(), &self.base),
+        );
+        let totals = |stats: &PktioStats| {
+            [(stats.in_packets, stats.in_bytes), (stats.out_packets, stats.out_bytes)]
+        };
+        for (way, count) in [layout.rx_queues, layout.tx_queues].into_iter().enumerate() {
+            all[way].truncate(count.into());
+            for (queue, first) in all[way].iter_mut().zip(&run.queue_base[way]) {
+                // Many drivers count nothing by queue, but one queue has what the port has.
+                let (now, base) = match count {
+                    1 => (totals(&now)[way], totals(base)[way]),
+                    _ => ((queue.packets, queue.bytes), (first.packets, first.bytes)),
+                };
+                (queue.packets, queue.bytes) =
+                    (now.0.saturating_sub(base.0), now.1.saturating_sub(base.1));
+            }
+        }
+        all
+    }
+
     /// Frees the packets that still wait in a `loop` port's rings, and returns how many.
     fn empty_loop(&mut self) -> u64 {
         let (Origin::Loop, Some(plan), Some(_)) = (&self.device.origin, &self.plan, &self.run)
@@ -318,30 +344,14 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         stats
     }
 
-    fn queue_stats(&self) -> [Vec<PktioQueueStats>; 2] {
-        let (Some(run), Some(Plan { layout, .. })) = (&self.run, &self.plan) else {
-            return Default::default();
-        };
-        let (mut all, (now, base)) = (
-            device::alone(|| self.device.port().queue_stats()),
-            (Meter::of(&self.device).read(), &self.base),
-        );
-        let totals = |stats: &PktioStats| {
-            [(stats.in_packets, stats.in_bytes), (stats.out_packets, stats.out_bytes)]
-        };
-        for (way, count) in [layout.rx_queues, layout.tx_queues].into_iter().enumerate() {
-            all[way].truncate(count.into());
-            for (queue, first) in all[way].iter_mut().zip(&run.queue_base[way]) {
-                // Many drivers count nothing by queue, but one queue has what the port has.
-                let (now, base) = match count {
-                    1 => (totals(&now)[way], totals(base)[way]),
-                    _ => ((queue.packets, queue.bytes), (first.packets, first.bytes)),
-                };
-                (queue.packets, queue.bytes) =
-                    (now.0.saturating_sub(base.0), now.1.saturating_sub(base.1));
-            }
-        }
-        all
+    fn input_stats(&self) -> Vec<PktioQueueStats> {
+        let [inputs, _] = self.queue_stats();
+        inputs
+    }
+
+    fn output_stats(&self) -> Vec<PktioQueueStats> {
+        let [_, outputs] = self.queue_stats();
+        outputs
     }
 
     fn extended_stats(&self) -> Vec<(String, u64)> {

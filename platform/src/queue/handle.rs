@@ -127,10 +127,7 @@ impl Queue {
 
     #[inline]
     pub(super) fn hint(self) -> Hint {
-        Hint {
-            start_of_vector: self.bits() & HINT_START != 0,
-            end_of_vector: self.bits() & HINT_END != 0,
-        }
+        Hint::new(self.bits() & HINT_START != 0, self.bits() & HINT_END != 0)
     }
 
     #[inline]

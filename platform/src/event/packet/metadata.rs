@@ -42,7 +42,7 @@ impl Packet {
     /// The headers that [`parse`](odp_api::Packet::parse) or
     /// [`set_headers`](odp_api::Packet::set_headers) has stored.
     #[inline]
-    pub fn stored_headers(&self) -> Option<Headers> {
+    pub(crate) fn stored_headers(&self) -> Option<Headers> {
         let (meta, mut headers) =
             (Some(self.0.meta()).filter(|meta| meta.state & HAS_HEADERS != 0)?, Headers::default());
         let status = |bits: u8| {
@@ -73,15 +73,13 @@ impl Packet {
     }
 
     /// Metadata that only the C API has, such as the colour. It starts as 0.
-    #[doc(hidden)]
     #[inline]
-    pub fn marks(&self) -> u32 {
+    pub(crate) fn marks(&self) -> u32 {
         if self.0.meta().state & HAS_MARKS != 0 { self.0.spare() } else { 0 }
     }
 
-    #[doc(hidden)]
     #[inline]
-    pub fn set_marks(&mut self, marks: u32) {
+    pub(crate) fn set_marks(&mut self, marks: u32) {
         self.0.change_meta(|meta| meta.state |= HAS_MARKS);
         self.0.set_spare(marks);
     }

@@ -200,7 +200,7 @@ impl odp_api::Packet<Dpdk> for Packet {
     }
 
     #[inline]
-    fn insert_checksums(&mut self, l3: Option<bool>, l4: Option<bool>) {
+    fn override_checksum_insertion(&mut self, l3: Option<bool>, l4: Option<bool>) {
         self.0.change_meta(|meta| metadata::choose_insertion(meta, [l3, l4]));
     }
 

@@ -1,0 +1,97 @@
+//! A pool's parameters, and their limits.
+
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use odp_api::{EventType, PoolCapability, PoolId, PoolParams, Result};
+
+use crate::memory::{Name, Table};
+use crate::rte::{self, Shared};
+
+/// Pools of all types at once.
+pub const MAX_POOLS: usize = 64;
+const MAX_COUNT: usize = 1 << 30;
+const MAX_ALIGN: usize = 4096;
+const MAX_USER_AREA: usize = 4096;
+pub const MAX_BUFFER_SIZE: usize = 16 << 20;
+pub const SEGMENT_SIZES: RangeInclusive<usize> = 256..=(u16::MAX - rte::HEADROOM) as usize & !63;
+
+/// Counts the pools that there have been.
+static SERIAL: Table<AtomicU64> = Table::new();
+
+pub fn prepare() -> Result<()> {
+    SERIAL.prepare(|| Shared::new(AtomicU64::new(1), "the pool table"))
+}
+
+/// A pool's parameters, checked.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub id: PoolId,
+    pub name: Name,
+    pub event_type: EventType,
+    pub count: u32,
+    pub size: u32,
+    pub align: u32,
+    pub cache: u32,
+    pub user_area: u32,
+}
+
+impl Shape {
+    /// A size below `sizes` is rounded up, and one above is refused.
+    pub fn new(
+        event_type: EventType,
+        params: &PoolParams,
+        sizes: RangeInclusive<usize>,
+    ) -> Result<Self> {
+        let name = Name::new(params.name.as_deref())?;
+        let &PoolParams { count, size, align, user_area, .. } = params;
+        let (counts, largest) = (1..=MAX_COUNT, *sizes.end());
+        ensure!(
+            counts.contains(&count),
+            Invalid,
+            "pool {name}: the count is {count}, not in {counts:?}"
+        );
+        ensure!(
+            size <= largest,
+            Invalid,
+            "pool {name}: the size is {size}; the limit is {largest}"
+        );
+        ensure!(
+            align.is_power_of_two() && align <= MAX_ALIGN,
+            Invalid,
+            "pool {name}: the alignment is {align}, not a power of two up to {MAX_ALIGN}"
+        );
+        ensure!(
+            user_area <= MAX_USER_AREA,
+            Invalid,
+            "pool {name}: the user area has {user_area} bytes; the limit is {MAX_USER_AREA}"
+        );
+        // DPDK lets a cache grow to one and a half times its size.
+        let most = rte::MAX_CACHE.min(count * 2 / 3);
+        let threads = std::thread::available_parallelism().map_or(8, |cpus| cpus.get().max(8));
+        let cache = params.cache.unwrap_or((count / (3 * threads)).min(256));
+        ensure!(
+            cache <= most,
+            Invalid,
+            "pool {name}: the cache is {cache}, but with {count} events the limit is {most}"
+        );
+        let (size, align) = (size.max(*sizes.start()) as u32, align.max(64) as u32);
+        let [count, cache, user_area] = [count, cache, user_area].map(|number| number as u32);
+        let id = PoolId(SERIAL.fetch_add(1, Ordering::Relaxed));
+        Ok(Self { id, name, event_type, count, size, align, cache, user_area })
+    }
+}
+
+pub fn capability() -> PoolCapability {
+    let mut capability = PoolCapability::default();
+    capability.max_pools = MAX_POOLS;
+    capability.max_cache = rte::MAX_CACHE;
+    capability.max_buffer_size = MAX_BUFFER_SIZE;
+    capability.max_buffer_align = MAX_ALIGN;
+    capability.min_segment_size = *SEGMENT_SIZES.start();
+    capability.max_segment_size = *SEGMENT_SIZES.end();
+    capability.max_vector_size = super::MAX_VECTOR_SIZE;
+    capability.max_user_area = MAX_USER_AREA;
+    capability.max_packet_len = super::MAX_PACKET_LEN;
+    capability
+}
