@@ -239,7 +239,7 @@ fn metadata_starts_clear_is_copied_and_is_reset() {
             packet.flow_hash(),
             packet.timestamp(),
             packet.input_port(),
-            odp_dpdk::skin::stored_headers(&packet),
+            odp_dpdk::skin::stored_headers(packet),
         )
     };
     let clear = (false, 0, None, None, None, None);

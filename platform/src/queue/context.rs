@@ -274,7 +274,7 @@ pub(super) unsafe fn defer(queue: Queue, events: &[Word]) -> Option<Taken> {
     })
 }
 
-/// Waits until [`has_turn`].
+/// Waits until the thread holds no ordered context, or has its turn.
 pub fn wait_for_turn() {
     let mut backoff = Backoff::default();
     while !has_turn() {
