@@ -68,7 +68,7 @@ pub struct PktioConfig {
     /// The checksums to check on input, for [`Packet::headers`](crate::Packet::headers).
     pub check_checksums: Checksums,
     /// The checksums to insert on output. With `Some`, even of none, a packet may
-    /// [choose otherwise](crate::Packet::insert_checksums). A shared segment is sent as it is.
+    /// [choose otherwise](crate::Packet::override_checksum_insertion). A shared segment is sent as it is.
     pub insert_checksums: Option<Checksums>,
     /// Makes each input a queue, plain or scheduled, like this one; `None` for direct input. The
     /// port is polled when its queue is, so input that nobody has time for waits in the port.
