@@ -1,7 +1,5 @@
 //! A port's inputs and outputs.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
 use odp::sync::SpinLock;
 
 use crate::event::{BURST, receive};
@@ -18,30 +16,20 @@ struct End<T>(SpinLock<Option<T>>);
 /// The direct ends of one direction.
 struct Side<T> {
     ends: [End<T>; MOST],
-    /// Whether the application has promised that one thread uses each, and never during a stop.
-    unshared: AtomicBool,
 }
 
 impl<T> Default for Side<T> {
     fn default() -> Self {
-        Self {
-            ends: std::array::from_fn(|_| End(SpinLock::new(None))),
-            unshared: AtomicBool::new(false),
-        }
+        Self { ends: std::array::from_fn(|_| End(SpinLock::new(None))) }
     }
 }
 
 impl<T> Side<T> {
-    /// Runs `work` on an end, unless the port is stopped.
+    /// Runs `work` on an end, unless the port is stopped. An end that only one thread uses is locked
+    /// too, since programs stop a port while their workers still poll it.
     #[inline]
     fn with(&self, index: c_int, work: impl FnOnce(&mut T)) {
-        let End(end) = &self.ends[index as usize];
-        if self.unshared.load(Relaxed) {
-            // SAFETY: the application's promise.
-            unsafe { (*skin::unlocked(end)).as_mut().map(work) };
-        } else {
-            end.lock().as_mut().map(work);
-        }
+        self.ends[index as usize].0.lock().as_mut().map(work);
     }
 }
 
@@ -126,7 +114,7 @@ pub unsafe fn configure_inputs(
         (own.inputs, own.input_queues, own.input_groups, own.hash_ports) =
             (inputs, queues, groups, hash_ports)
     })?;
-    port.ends.inputs.unshared.store(param.op_mode == ODP_PKTIO_OP_MT_UNSAFE, Relaxed);
+
     for (index, &queue) in state.port.input_queues().iter().enumerate() {
         each.sched.group = overrides.get(index).map_or(each.sched.group, |own| own.group);
         // SAFETY: the port is stopped, so no thread has had an event from the queue.
@@ -145,10 +133,7 @@ pub fn configure_outputs(port: &Port, param: Option<&odp_pktout_queue_param_t>) 
     let state = port.change(|own| {
         (own.outputs, own.output_queues) = (outputs, mode == ODP_PKTOUT_MODE_QUEUE)
     })?;
-    port.ends
-        .outputs
-        .unshared
-        .store(param.is_some_and(|param| param.op_mode == ODP_PKTIO_OP_MT_UNSAFE), Relaxed);
+
     let each = odp_queue_param_t { deq_mode: ODP_QUEUE_OP_DISABLED, ..queue::default_param() };
     // SAFETY: the port is stopped, so no thread uses the queue.
     state

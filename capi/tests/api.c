@@ -1,5 +1,8 @@
 /* What is particular to the C library. The platform's behaviour has its tests in Rust. */
+#define _GNU_SOURCE
 #include <errno.h>
+#include <pthread.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -181,6 +184,69 @@ static void a_released_event_arrives(void)
 	CHECK(odp_queue_destroy(queue) == 0 && odp_pool_destroy(pool) == 0);
 }
 
+struct poller {
+	odp_instance_t instance;
+	odp_pktin_queue_t input;
+	odp_pktout_queue_t output;
+	odp_atomic_u32_t bursts, done;
+	uint64_t sent;
+};
+
+static void *poll_port(void *argument)
+{
+	struct poller *own = argument;
+	odp_packet_t packets[32];
+
+	CHECK(odp_init_local(own->instance, ODP_THREAD_WORKER) == 0);
+	while (!odp_atomic_load_u32(&own->done)) {
+		int count = odp_pktin_recv(own->input, packets, 32);
+		int sent = odp_pktout_send(own->output, packets, count);
+
+		CHECK(count >= 0 && sent >= 0);
+		odp_packet_free_multi(packets + sent, count - sent);
+		own->sent += sent;
+		odp_atomic_add_u32(&own->bursts, count > 0);
+	}
+	CHECK(odp_term_local() == 1);
+	return NULL;
+}
+
+static void a_port_stops_under_a_thread_that_has_its_queues_alone(odp_instance_t instance)
+{
+	odp_pool_t pool = pool_of(ODP_POOL_PACKET, 1024, 64);
+	odp_pktio_t port = odp_pktio_open("null:0", pool, NULL);
+	odp_pktin_queue_param_t inward;
+	odp_pktout_queue_param_t outward;
+	struct poller own = {.instance = instance};
+	odp_pktio_stats_t stats;
+	cpu_set_t all, one;
+	pthread_t thread;
+
+	/* On one CPU, the poller is mostly in the middle of a call when the port stops. */
+	CPU_ZERO(&one);
+	CPU_SET(sched_getcpu(), &one);
+	CHECK(sched_getaffinity(0, sizeof(all), &all) == 0 && sched_setaffinity(0, sizeof(one), &one) == 0);
+
+	odp_pktin_queue_param_init(&inward);
+	odp_pktout_queue_param_init(&outward);
+	inward.op_mode = outward.op_mode = ODP_PKTIO_OP_MT_UNSAFE;
+	CHECK(odp_pktin_queue_config(port, &inward) == 0 && odp_pktout_queue_config(port, &outward) == 0);
+	CHECK(odp_pktin_queue(port, &own.input, 1) == 1 && odp_pktout_queue(port, &own.output, 1) == 1);
+	CHECK(pthread_create(&thread, NULL, poll_port, &own) == 0);
+	for (int round = 0; round < 100; round++) {
+		uint32_t before = odp_atomic_load_u32(&own.bursts);
+
+		CHECK(odp_pktio_start(port) == 0);
+		while (odp_atomic_load_u32(&own.bursts) - before < 2)
+			sched_yield();
+		CHECK(odp_pktio_stop(port) == 0);
+	}
+	odp_atomic_store_u32(&own.done, 1);
+	CHECK(pthread_join(thread, NULL) == 0 && sched_setaffinity(0, sizeof(all), &all) == 0);
+	CHECK(odp_pktio_stats(port, &stats) == 0 && stats.out_packets == own.sent);
+	CHECK(odp_pktio_close(port) == 0 && odp_pool_destroy(pool) == 0);
+}
+
 int main(void)
 {
 	odp_instance_t instance;
@@ -197,6 +263,7 @@ int main(void)
 	the_default_sizes_are_not_below_those_of_odp_dpdk();
 	the_loop_port_says_that_it_loops_and_takes_every_frame();
 	a_released_event_arrives();
+	a_port_stops_under_a_thread_that_has_its_queues_alone(instance);
 
 	/* A pool keeps the instance from ending, but an event that was lost with it does not. */
 	odp_pool_t pool = pool_of(ODP_POOL_BUFFER, 1, 8);

@@ -144,12 +144,6 @@ pub fn packet_pieces(
     packet.pieces(offset, len)
 }
 
-/// A lock's value, for a caller that keeps others away by other means.
-#[inline]
-pub fn unlocked<T>(lock: &crate::sync::SpinLock<T>) -> *mut T {
-    lock.bypass()
-}
-
 /// The headers that have been parsed or set, if any have.
 #[inline]
 pub fn stored_headers(packet: &Packet) -> Option<odp_api::Headers> {
