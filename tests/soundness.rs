@@ -7,6 +7,7 @@ use std::mem::forget;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use common::events::*;
+use common::process::passes_alone;
 use common::{fails, frames, odp, start, turn};
 use odp::prelude::*;
 
@@ -263,4 +264,22 @@ fn false_headers_harm_no_packet_on_its_way_out() {
         }
     }
     assert_eq!(pool.available(), 8);
+}
+
+#[test]
+fn a_log_function_cannot_enter_a_thread_that_is_entering() {
+    static ANSWERS: std::sync::Mutex<Vec<odp::Result<()>>> = std::sync::Mutex::new(Vec::new());
+    fn meddle(_: LogLevel, _: &str) {
+        let answer = Instance::current().unwrap().enter(ThreadKind::Worker).map(drop);
+        ANSWERS.lock().unwrap().push(answer);
+    }
+    passes_alone(|| {
+        let odp = start("--log-level lib.eal:debug");
+        Dpdk::set_thread_log(Some(meddle));
+        drop(odp.enter(ThreadKind::Worker).unwrap());
+        Dpdk::set_thread_log(None);
+        let answers = std::mem::take(&mut *ANSWERS.lock().unwrap());
+        assert!(!answers.is_empty());
+        answers.into_iter().for_each(|answer| fails(answer, &["already an ODP thread"]));
+    });
 }

@@ -117,3 +117,15 @@ fn bad_eal_options_are_named_with_no_usage_text() {
         );
     }
 }
+
+#[test]
+fn a_mempool_driver_that_not_every_thread_may_use_is_refused() {
+    let _turn = common::turn();
+    let forward = |driver| {
+        run(&mut with_options(&format!("--no-pci --mbuf-pool-ops-name {driver}"), "-t 0.05"))
+    };
+    for driver in ["ring_sp_sc", "ring_mp_sc", "ring_sp_mc", "bucket"] {
+        forward(driver).refused(&[driver, "any thread may"]);
+    }
+    mentions(&forward("ring_mt_rts").succeeded().stdout, &["total: rx"]);
+}

@@ -58,6 +58,11 @@ int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsign
 	return rte_pktmbuf_alloc_bulk(pool, mbufs, count);
 }
 
+const char *shim_mempool_driver(const struct rte_mempool *pool)
+{
+	return rte_mempool_get_ops(pool->ops_index)->name;
+}
+
 uint16_t shim_pktmbuf_room(struct rte_mempool *pool)
 {
 	return rte_pktmbuf_data_room_size(pool);

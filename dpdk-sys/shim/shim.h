@@ -108,6 +108,7 @@ void shim_mempool_flush(struct rte_mempool *pool);
 unsigned shim_mempool_stored(const struct rte_mempool *pool);
 
 int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count);
+const char *shim_mempool_driver(const struct rte_mempool *pool);
 uint16_t shim_pktmbuf_room(struct rte_mempool *pool);
 void shim_pktmbuf_free(struct rte_mbuf *mbuf);
 void shim_pktmbuf_free_all(struct rte_mbuf **mbufs, unsigned count);

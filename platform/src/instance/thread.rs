@@ -83,8 +83,10 @@ pub struct Thread {
 
 impl Thread {
     pub(super) fn enter(instance: &Arc<Running>, kind: ThreadKind) -> Result<Self> {
-        ensure!(!ENTERED.get(), Busy, "this thread is already an ODP thread");
-        let (guest, id) = (Guest::admit()?, take_id(instance, kind)?);
+        // Marked at once, since DPDK may log on the way, and a log function could try to enter too.
+        ensure!(!ENTERED.replace(true), Busy, "this thread is already an ODP thread");
+        let admitted = Guest::admit().and_then(|guest| Ok((guest, take_id(instance, kind)?)));
+        let (guest, id) = admitted.inspect_err(|_| ENTERED.set(false))?;
         let mut membership = Membership {
             id: Some(id),
             process: std::process::id(),
@@ -99,7 +101,6 @@ impl Thread {
         });
         // SAFETY: the id is this thread's, and a `Thread` cannot leave it.
         let worker = unsafe { Worker::join(id, kind)? };
-        ENTERED.set(true);
         Ok(Self { id, kind, worker, membership, this_thread: PhantomData })
     }
 }

@@ -26,6 +26,16 @@ unsafe extern "C" fn free_block(_: *mut sys::rte_mempool_memhdr, block: *mut c_v
     unsafe { sys::rte_free(block) };
 }
 
+/// Fails for the drivers that assume one thread on a side, or that each thread has an lcore id.
+fn check_driver(driver: &CStr, what: &str) -> Result<()> {
+    ensure!(
+        ![c"ring_sp_sc", c"ring_mp_sc", c"ring_sp_mc", c"bucket"].contains(&driver),
+        Unsupported,
+        "{what} cannot have the mempool driver {driver:?}, since any thread may allocate or free a packet"
+    );
+    Ok(())
+}
+
 impl Mempool {
     /// A pool of mbufs with `segment` bytes behind the headroom. `key` is unique among our pools.
     pub fn of_mbufs(
@@ -117,15 +127,18 @@ impl Mempool {
         let (count, stride) = (pool.size, pool.header_size + pool.elt_size + pool.trailer_size);
         // A line to spare, since DPDK aligns the first object itself.
         let bytes = (count as usize).saturating_mul(stride as usize).saturating_add(64);
+        // SAFETY: it returns a C string that lasts as long as the EAL.
+        let best = unsafe { CStr::from_ptr(sys::rte_mbuf_best_mempool_ops()) };
+        // In DPDK's default ring, threads wait for each other in a fixed order. With more threads
+        // than CPUs that turns into a convoy which moves one object a time slice.
+        let driver = if io && best != c"ring_mp_mc" { best } else { c"ring_mt_hts" };
+        check_driver(driver, what)?;
         let block = one_block.then(|| shared::allocate(bytes, 64, what)).transpose()?;
         // SAFETY: the pool is empty, and the block is as long as we say. Once it holds objects the
         // pool owns the block; until then we do.
         chatter::attempt(|| unsafe {
-            // In DPDK's default ring, threads wait for each other in a fixed order. With more threads
-            // than CPUs that turns into a convoy which moves one object a time slice.
-            let best = CStr::from_ptr(sys::rte_mbuf_best_mempool_ops());
-            let ops = if io && best != c"ring_mp_mc" { best } else { c"ring_mt_hts" }.as_ptr();
-            let mut status = sys::rte_mempool_set_ops_byname(self.raw(), ops, ptr::null_mut());
+            let mut status =
+                sys::rte_mempool_set_ops_byname(self.raw(), driver.as_ptr(), ptr::null_mut());
             if status >= 0 {
                 status = match block.map(NonNull::as_ptr) {
                     None => sys::rte_mempool_populate_default(self.raw()),
@@ -162,6 +175,9 @@ impl Mempool {
             Unsupported,
             "mempool '{name}' is for a single thread, but any thread may free a packet"
         );
+        // SAFETY: the caller's promise, and a driver's name is a C string that lasts.
+        let driver = unsafe { CStr::from_ptr(sys::shim_mempool_driver(this.raw())) };
+        check_driver(driver, &format!("mempool '{name}'"))?;
         // SAFETY: the caller's promise.
         let room = unsafe { sys::shim_pktmbuf_room(this.raw()) }.saturating_sub(HEADROOM);
         Ok((this, name, [pool.size as usize, pool.cache_size as usize, room.into()]))
