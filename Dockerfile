@@ -21,11 +21,11 @@ FROM build AS programs
 RUN cargo build --locked --release --example l2fwd --example sysinfo
 
 FROM debian:bookworm-slim AS runtime
-# DPDK's drivers for NICs, by the ends of their packages' names.
+# DPDK's drivers for NICs, as their packages name them between `librte-net-` and the version.
 ARG NICS="bnxt e1000 ena i40e iavf ice igc ixgbe virtio vmxnet3"
 RUN apt-get update \
  && apt-get install -y --no-install-recommends librte-event-sw23 librte-mempool-ring23 \
-    $(printf 'librte-net-%s23 ' af-packet null ring tap $NICS) \
+    $(printf 'librte-net-%s\n' af-packet null ring tap $NICS | sed 's/[0-9]$/&-/; s/$/23/') \
  && rm -rf /var/lib/apt/lists/*
 COPY --from=programs /odp/target/release/examples/l2fwd /odp/target/release/examples/sysinfo /usr/local/bin/
 USER 65534:65534
