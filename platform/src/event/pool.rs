@@ -1,8 +1,9 @@
 //! The table of pools, and what pools of all types share.
 //!
 //! Events carry no reference to their pool, so a pool whose last handle has gone is only *retired*.
-//! It is freed once its common store holds every object. Caches do not count for that: a thread may
-//! be half-way through writing to its own, whereas the store's count is the last thing a free writes.
+//! It is freed once every object can be taken from its common store in one go. Counting them is not
+//! enough, since a packet can allocate from its own pool meanwhile. Nor do caches count: a thread may
+//! be half-way through writing to its own.
 
 use std::fmt;
 
@@ -264,11 +265,12 @@ fn sweep(flush: impl Fn(&Entry) -> bool) {
             *place = None;
             continue;
         }
-        // SAFETY: a pool in the table is alive. With no handle nobody can allocate, so once all
-        // objects are in the store nobody can reach it again.
+        let (mempool, count) = (entry.mempool, entry.shape.count as usize);
+        // SAFETY: a pool in the table is alive. Only a handle or an event leads to it, so with no handle
+        // and all objects ours nobody can reach it again.
         unsafe {
-            if entry.mempool.flush() == entry.shape.count as usize && entry.handles == 0 {
-                entry.mempool.free();
+            if mempool.flush() == count && entry.handles == 0 && mempool.take_all(count) {
+                mempool.free();
                 *place = None;
             }
         }

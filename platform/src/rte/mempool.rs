@@ -246,6 +246,7 @@ impl Mempool {
     }
 
     /// Empties the calling thread's cache, and returns how many objects the common store then has.
+    /// That can be too many while other threads use it.
     ///
     /// # Safety
     /// The pool is alive.
@@ -255,6 +256,16 @@ impl Mempool {
             sys::shim_mempool_flush(self.raw());
             sys::shim_mempool_stored(self.raw()) as usize
         }
+    }
+
+    /// Takes `count` objects from the common store for good, or none.
+    ///
+    /// # Safety
+    /// The pool is alive.
+    pub unsafe fn take_all(self, count: usize) -> bool {
+        let mut objects = vec![ptr::null_mut::<c_void>(); count];
+        // SAFETY: the caller's promise, and the array has the room.
+        unsafe { sys::shim_mempool_take(self.raw(), objects.as_mut_ptr(), count as u32) == 0 }
     }
 
     /// # Safety
