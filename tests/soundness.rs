@@ -5,6 +5,7 @@ mod common;
 
 use std::mem::forget;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use common::events::*;
 use common::process::passes_alone;
@@ -267,19 +268,56 @@ fn false_headers_harm_no_packet_on_its_way_out() {
 }
 
 #[test]
-fn a_log_function_cannot_enter_a_thread_that_is_entering() {
+fn a_log_function_cannot_enter() {
     static ANSWERS: std::sync::Mutex<Vec<odp::Result<()>>> = std::sync::Mutex::new(Vec::new());
     fn meddle(_: LogLevel, _: &str) {
         let answer = Instance::current().unwrap().enter(ThreadKind::Worker).map(drop);
         ANSWERS.lock().unwrap().push(answer);
     }
     passes_alone(|| {
-        let odp = start("--log-level lib.eal:debug");
-        Dpdk::set_thread_log(Some(meddle));
-        drop(odp.enter(ThreadKind::Worker).unwrap());
-        Dpdk::set_thread_log(None);
-        let answers = std::mem::take(&mut *ANSWERS.lock().unwrap());
-        assert!(!answers.is_empty());
-        answers.into_iter().for_each(|answer| fails(answer, &["already an ODP thread"]));
+        let odp = start("--log-level lib.eal:debug --vdev event_sw0");
+        let refused = |work: &dyn Fn()| {
+            Dpdk::set_thread_log(Some(meddle));
+            work();
+            Dpdk::set_thread_log(None);
+            let answers = std::mem::take(&mut *ANSWERS.lock().unwrap());
+            assert!(!answers.is_empty());
+            answers.into_iter().for_each(|answer| fails(answer, &["a log function cannot"]));
+        };
+        refused(&|| drop(odp.enter(ThreadKind::Worker).unwrap()));
+
+        // A plain thread borrows an lcore id to run the device's service.
+        let pool = odp.create_buffer_pool(&PoolParams::new(1).size(8)).unwrap();
+        let queue = odp.create_queue(&QueueParams::scheduled(SyncKind::Atomic)).unwrap();
+        fill(queue, &pool, 0..1);
+        refused(&|| assert_eq!(queue.drain(&mut Burst::<Event>::new()), Ok(1)));
+    });
+}
+
+#[test]
+fn a_dropped_pool_lasts_while_a_packet_allocates_from_it() {
+    passes_alone(|| {
+        let odp = start("");
+        let other = odp.create_buffer_pool(&PoolParams::new(1).size(8)).unwrap();
+        // A ring's count can read as its capacity while other threads move it, and 3 is one.
+        let pool = odp.create_packet_pool(&PoolParams::new(3).cache(0).name("kept")).unwrap();
+        let mut packet = pool.alloc(64).unwrap();
+        drop(pool);
+        let done = AtomicBool::new(false);
+        std::thread::scope(|scope| {
+            for _ in 0..3 {
+                // Each handle that goes looks for pools to free.
+                scope.spawn(|| {
+                    while !done.load(Relaxed) {
+                        drop(other.clone());
+                    }
+                });
+            }
+            let references = (0..2_000_000).filter(|_| packet.reference(0).is_ok()).count();
+            done.store(true, Relaxed);
+            assert_eq!(references, 2_000_000);
+        });
+        drop(other);
+        fails(odp.term().map_err(|refused| refused.reason), &["events of pool 'kept'"]);
     });
 }

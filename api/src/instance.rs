@@ -108,7 +108,7 @@ pub trait Instance<P: Platform>: Sealed + Debug + Send + Sync + Sized + 'static 
     fn control_cpus(&self, count: usize) -> Result<CpuMask>;
 
     /// Makes the calling thread an ODP thread until the result is dropped. Any thread may use pools
-    /// and ports, but only ODP threads and the EAL's own have pool caches.
+    /// and ports, but only ODP threads and the EAL's own have pool caches. A log function cannot enter.
     fn enter(&self, kind: ThreadKind) -> Result<P::Thread>;
 
     /// Runs `work` on one new worker thread for each of `cpus`, pinned to it, and returns their

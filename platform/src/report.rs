@@ -18,6 +18,7 @@ static FUNCTIONS: RwLock<Option<(Option<LogFn>, Option<AbortFn>)>> = RwLock::new
 
 thread_local! {
     static THREAD_LOG: Cell<Option<LogFn>> = const { Cell::new(None) };
+ static TELLING: Cell<bool> = const { Cell::new(false) };
 }
 
 fn functions() -> Option<(Option<LogFn>, Option<AbortFn>)> {
@@ -34,8 +35,20 @@ fn replacement() -> Option<LogFn> {
     THREAD_LOG.get().or_else(|| functions()?.0)
 }
 
+/// Whether the calling thread is in a log function that the platform or DPDK has called.
+pub fn is_telling() -> bool {
+    TELLING.get()
+}
+
 /// Logs with the `log` crate's finer levels and its targets, unless the log function is replaced.
 pub fn tell(target: &str, level: log::Level, message: &str) {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            TELLING.set(self.0);
+        }
+    }
+    let _restore = Restore(TELLING.replace(true));
     match (replacement(), level) {
         (None, _) => log::log!(target: target, level, "{message}"),
         (Some(log), log::Level::Error) => log(LogLevel::Error, message),

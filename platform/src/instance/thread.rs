@@ -83,7 +83,8 @@ pub struct Thread {
 
 impl Thread {
     pub(super) fn enter(instance: &Arc<Running>, kind: ThreadKind) -> Result<Self> {
-        // Marked at once, since DPDK may log on the way, and a log function could try to enter too.
+        // DPDK logs while a thread takes, borrows or gives back an lcore id.
+        ensure!(!crate::report::is_telling(), Busy, "a log function cannot enter ODP");
         ensure!(!ENTERED.replace(true), Busy, "this thread is already an ODP thread");
         let admitted = Guest::admit().and_then(|guest| Ok((guest, take_id(instance, kind)?)));
         let (guest, id) = admitted.inspect_err(|_| ENTERED.set(false))?;

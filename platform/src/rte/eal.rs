@@ -92,8 +92,7 @@ pub fn free_lcores() -> Vec<u32> {
 /// The calling thread's lcore id, which selects its cache in every mempool.
 pub struct Lcore {
     origin: Origin,
-    /// What [`KNOWN`] was before.
-    known: u32,
+
     this_thread: PhantomData<*const ()>,
 }
 
@@ -105,7 +104,7 @@ enum Origin {
 }
 
 thread_local! {
-    /// A copy of the thread's lcore id while it has an [`Lcore`]: Rust cannot read DPDK's own in place.
+    /// A copy of the thread's lcore id while it keeps an [`Lcore`]: Rust cannot read DPDK's own in place.
     static KNOWN: Cell<u32> = const { Cell::new(u32::MAX) };
 }
 
@@ -113,8 +112,8 @@ impl Lcore {
     #[inline]
     fn new(origin: Origin) -> Self {
         // SAFETY: it reads a thread-local.
-        let known = KNOWN.replace(unsafe { sys::shim_lcore_id() });
-        Self { origin, known, this_thread: PhantomData }
+        KNOWN.set(unsafe { sys::shim_lcore_id() });
+        Self { origin, this_thread: PhantomData }
     }
 
     /// The calling thread's id, if it has one through an `Lcore`.
@@ -129,7 +128,15 @@ impl Lcore {
         (unsafe { sys::shim_lcore_id() }) >= sys::RTE_MAX_LCORE
     }
 
+    /// Runs `work` with the thread's id, or with one that it borrows. With none free, it does nothing.
     #[inline]
+    pub fn with_any(work: impl FnOnce()) {
+        if let Ok(_borrowed) = Self::is_absent().then(Self::register).transpose() {
+            work();
+        }
+    }
+
+    /// A thread has one `Lcore` at a time.
     pub fn register() -> Result<Self> {
         if !Self::is_absent() {
             return Ok(Self::new(Origin::Own));
@@ -169,7 +176,7 @@ impl Lcore {
 impl Drop for Lcore {
     #[inline]
     fn drop(&mut self) {
-        KNOWN.set(self.known);
+        KNOWN.set(u32::MAX);
         match self.origin {
             Origin::Own => {}
             // SAFETY: this is the thread that registered.

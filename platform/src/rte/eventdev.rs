@@ -263,11 +263,9 @@ impl Eventdev {
     #[inline]
     pub fn serve(&self) {
         // DPDK indexes a table with the caller's lcore id, so a plain thread borrows one.
-        if let Some(service) = self.service
-            && let Ok(_lcore) = Lcore::register()
-        {
+        if let Some(service) = self.service {
             // SAFETY: the thread has an lcore id, and the 1 makes DPDK run one turn at a time.
-            unsafe { sys::rte_service_run_iter_on_app_lcore(service, 1) };
+            Lcore::with_any(|| _ = unsafe { sys::rte_service_run_iter_on_app_lcore(service, 1) });
         }
     }
 
