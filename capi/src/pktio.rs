@@ -2,9 +2,10 @@
 
 use std::ffi::{CStr, CString, OsStr};
 use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use odp::api::PktioStats;
-use odp::sync::{RwLock, WriteGuard};
+use odp::sync::{ReadGuard, RwLock};
 
 use crate::pktio_queues::Ends;
 use crate::prelude::*;
@@ -16,10 +17,20 @@ const OUTPUT_OPTIONS: u64 = 0b11_1111_1110;
 /// What ODP counts in a frame's length besides the MTU.
 pub const HEADER: usize = 14;
 
+/// Counts the changes to ports. A forked process keeps the count at which it was forked.
+static EDITS: AtomicU64 = AtomicU64::new(0);
+
+fn next_edit() -> u64 {
+    EDITS.fetch_add(1, SeqCst) + 1
+}
+
+/// Forked processes share it, but not the heap that its strings and state point into.
 pub struct Port {
     /// Before the state, which they borrow.
     pub ends: Ends,
-    pub state: RwLock<State>,
+    state: RwLock<State>,
+    /// The count of [`EDITS`] after its last change.
+    edited: AtomicU64,
     pub name: CString,
     pub driver: CString,
     pub pool: odp_pool_t,
@@ -41,15 +52,46 @@ impl Port {
         self.name.to_bytes().starts_with(b"loop") && *self.driver == *c"net_ring"
     }
 
-    /// Changes the configuration of a stopped port, or leaves it as it was.
-    pub fn change(&self, edit: impl FnOnce(&mut PktioConfig)) -> Outcome<WriteGuard<'_, State>> {
+    /// Fails unless this process's heap has what the port points to.
+    pub fn known(&self) -> Outcome<&Self> {
+        require(
+            self.edited.load(SeqCst) <= EDITS.load(SeqCst),
+            "the port was opened, configured or started after this process was forked",
+        )
+        .map(|()| self)
+    }
+
+    pub fn read(&self) -> Outcome<ReadGuard<'_, State>> {
+        let state = self.state.read();
+        self.known().map(|_| state)
+    }
+
+    fn edit(&self, what: &str, work: impl FnOnce(&mut State) -> Outcome<()>) -> Outcome<c_int> {
+        skin::founder_only(what)?;
         let mut state = self.state.write();
-        require(!state.started, "the port is started")?;
-        let mut config = state.config.clone();
-        edit(&mut config);
-        state.port.configure(&config)?;
-        state.config = config;
-        Ok(state)
+        let outcome = work(&mut state);
+        self.edited.store(next_edit(), SeqCst);
+        outcome.map(|()| 0)
+    }
+
+    /// Changes the configuration of a stopped port and calls `then`, or leaves it as it was.
+    pub fn change_then(
+        &self,
+        edit: impl FnOnce(&mut PktioConfig),
+        then: impl FnOnce(&Pktio) -> Outcome<()>,
+    ) -> Outcome<c_int> {
+        self.edit("configure a port", |state| {
+            require(!state.started, "the port is started")?;
+            let mut config = state.config.clone();
+            edit(&mut config);
+            state.port.configure(&config)?;
+            state.config = config;
+            then(&state.port)
+        })
+    }
+
+    fn change(&self, edit: impl FnOnce(&mut PktioConfig)) -> Outcome<c_int> {
+        self.change_then(edit, |_| Ok(()))
     }
 }
 
@@ -74,6 +116,7 @@ fn enter(
     let port = Port {
         ends: Ends::default(),
         state: RwLock::new(state),
+        edited: next_edit().into(),
         name,
         driver,
         pool,
@@ -93,30 +136,40 @@ c_api! {
         let name = CString::new(port_id.to_string()).unwrap_or_default();
         enter(instance()?.wrap_port(port_id, pool.valid()?.packets()?)?, name, pool, param)?
     }
-    fn odp_pktio_lookup(name: *const c_char) -> odp_pktio_t { tables().ports.find(|port| !name.is_null() && *port.name == *CStr::from_ptr(name)) }
+    fn odp_pktio_lookup(name: *const c_char) -> odp_pktio_t { tables().ports.find(|port| !name.is_null() && port.known().is_ok() && *port.name == *CStr::from_ptr(name)) }
     fn odp_pktio_start(pktio: odp_pktio_t) -> c_int {
         // A direction that is in use and has not been configured gets one queue.
-        let (inputs, outputs) = Some(pktio.valid()?.state.read()).map_or((0, 0), |state| (state.config.inputs, state.config.outputs));
+        let (inputs, outputs) = pktio.valid()?.read().map(|state| (state.config.inputs, state.config.outputs))?;
         (inputs == 0).then(|| crate::pktio_queues::configure_inputs(&pktio, None)).transpose()?;
         (outputs == 0).then(|| crate::pktio_queues::configure_outputs(&pktio, None)).transpose()?;
-        let mut state = pktio.state.write();
-        state.port.start()?;
-        state.started = true;
-        pktio.ends.take(&state).map(|()| 0)?
+        pktio.edit("start a port", |state| {
+            state.port.start()?;
+            state.started = true;
+            pktio.ends.take(state)
+        })?
     }
     fn odp_pktio_stop(pktio: odp_pktio_t) -> c_int {
+        // It leaves no new pointer, so forked processes may go on reading the counters.
+        skin::founder_only("stop a port")?;
         let mut state = pktio.valid().map(|_| pktio.state.write())?;
         pktio.ends.give_back();
         state.started = false;
         state.port.stop().map(|()| 0)?
     }
     fn odp_pktio_close(pktio: odp_pktio_t) -> c_int {
-        require(!pktio.valid()?.state.read().started, "the port is started: stop it first")?;
+        skin::founder_only("close a port")?;
+        require(!pktio.valid()?.read()?.started, "the port is started: stop it first")?;
         tables().ports.remove(pktio)?
     }
 
+    fn odp_pktio_stats_reset(pktio: odp_pktio_t) -> c_int {
+        let mut state = pktio.valid().map(|_| pktio.state.write())?;
+        state.zero = pktio.known().map(|_| state.port.stats())?;
+        0
+    }
+
     fn odp_pktio_capability(pktio: odp_pktio_t, capa: Out<odp_pktio_capability_t>) -> c_int {
-        let (own, vectors) = (pktio.valid()?.state.read().port.capability(), crate::queue::aggregator_capability(&instance()?));
+        let (own, vectors) = (pktio.valid()?.read()?.port.capability(), crate::queue::aggregator_capability(&instance()?));
         capa.fill(|capa| {
             [capa.max_input_queues, capa.max_output_queues] = [own.max_inputs, own.max_outputs].map(|most| narrow(most).min(ODP_PKTIN_MAX_QUEUES));
             (capa.config.pktin.all_bits, capa.config.pktout.all_bits) = (INPUT_OPTIONS, OUTPUT_OPTIONS);
@@ -141,7 +194,7 @@ c_api! {
     fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_config_t>) -> c_int {
         let config = config.copied().unwrap_or(std::mem::zeroed());
         let (inward, outward, flow) = (config.pktin.all_bits, config.pktout.all_bits, config.flow_control);
-        let others = [config.enable_loop && !pktio.valid()?.is_loop(), config.inbound_ipsec, config.outbound_ipsec, config.enable_lso, config.reassembly.en_ipv4, config.reassembly.en_ipv6];
+        let others = [config.enable_loop && !pktio.valid()?.known()?.is_loop(), config.inbound_ipsec, config.outbound_ipsec, config.enable_lso, config.reassembly.en_ipv4, config.reassembly.en_ipv6];
         let completes = config.tx_compl.mode_event() | config.tx_compl.mode_poll() != 0;
         if inward & !INPUT_OPTIONS | outward & !OUTPUT_OPTIONS != 0 || others.contains(&true) || completes || flow.pause_rx > 0 || flow.pause_tx > 0 {
             absent("such port option: see odp_pktio_capability")?
@@ -150,12 +203,12 @@ c_api! {
         pktio.valid()?.change(|own| {
             (own.timestamps, own.check_checksums) = (inward & 3 != 0, checksums(inward >> 2));
             own.insert_checksums = (!checksums(outward >> 1).is_empty()).then(|| checksums(outward >> 1) & checksums(outward >> 5));
-        }).map(|_| 0)?
+        })?
     }
-    fn odp_pktio_promisc_mode_set(pktio: odp_pktio_t, enable: odp_bool_t) -> c_int { pktio.valid()?.change(|own| own.promiscuous = Some(enable)).map(|_| 0)? }
+    fn odp_pktio_promisc_mode_set(pktio: odp_pktio_t, enable: odp_bool_t) -> c_int { pktio.valid()?.change(|own| own.promiscuous = Some(enable))? }
     fn odp_pktio_maxlen_set(pktio: odp_pktio_t, maxlen_input: u32, maxlen_output: u32) -> c_int {
         let lengths = [maxlen_input, maxlen_output];
         require(lengths.contains(&0) || maxlen_input == maxlen_output, "the two lengths must be equal")?;
-        pktio.valid()?.change(|own| own.mtu = Some((maxlen_input.max(maxlen_output) as usize).saturating_sub(HEADER))).map(|_| 0)?
+        pktio.valid()?.change(|own| own.mtu = Some((maxlen_input.max(maxlen_output) as usize).saturating_sub(HEADER)))?
     }
 }

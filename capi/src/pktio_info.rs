@@ -8,7 +8,7 @@ use crate::prelude::*;
 /// The counters of an input (0) or an output (1). Outputs that share a device's queue share its counters.
 fn lane(pktio: odp_pktio_t, way: usize, index: Option<usize>) -> Outcome<PktioQueueStats> {
     let index = index.ok_or_else(|| invalid("the queue is not the port's"))?;
-    let all = [Pktio::input_stats, Pktio::output_stats][way](&pktio.valid()?.state.read().port);
+    let all = [Pktio::input_stats, Pktio::output_stats][way](&pktio.valid()?.read()?.port);
     Ok(all
         .get(if way == 0 { index } else { index % all.len().max(1) })
         .copied()
@@ -52,30 +52,30 @@ fn output_stats(
 }
 
 fn extras(pktio: odp_pktio_t) -> Outcome<Vec<(String, u64)>> {
-    Ok(pktio.valid()?.state.read().port.extended_stats())
+    Ok(pktio.valid()?.read()?.port.extended_stats())
 }
 
 c_api! {
     fn odp_pktio_max_index() -> c_uint { ODP_PKTIO_MAX_INDEX }
     fn odp_pktio_index(pktio: odp_pktio_t) -> c_int { tables().ports.index(pktio)? as c_int }
     fn odp_pktio_info(pktio: odp_pktio_t, info: Out<odp_pktio_info_t>) -> c_int {
-        let port = pktio.valid()?;
+        let port = pktio.valid().and_then(|_| pktio.known())?;
         (info.set(odp_pktio_info_t { name: port.name.as_ptr(), drv_name: port.driver.as_ptr(), pool: port.pool, param: port.param }), 0).1
     }
     fn odp_pktio_print(pktio: odp_pktio_t) {
-        let port = &pktio.valid().map(|_| pktio.state.read())?.port;
+        let port = &pktio.valid().and_then(|_| pktio.read())?.port;
         print(format_args!("{port:?}\n  {:?}\n  {:?}\n  {:?}", port.info(), port.link(), port.capability()))
     }
-    fn odp_pktio_promisc_mode(pktio: odp_pktio_t) -> c_int { pktio.valid()?.state.read().port.info().promiscuous.into() }
-    fn odp_pktin_maxlen(pktio: odp_pktio_t) -> u32 { narrow(pktio.valid()?.state.read().port.info().mtu + HEADER) }
+    fn odp_pktio_promisc_mode(pktio: odp_pktio_t) -> c_int { pktio.valid()?.read()?.port.info().promiscuous.into() }
+    fn odp_pktin_maxlen(pktio: odp_pktio_t) -> u32 { narrow(pktio.valid()?.read()?.port.info().mtu + HEADER) }
     fn odp_pktout_maxlen(pktio: odp_pktio_t) -> u32 { odp_pktin_maxlen(pktio) }
     fn odp_pktio_mac_addr(pktio: odp_pktio_t, mac_addr: *mut c_void, size: c_int) -> c_int {
         require(size >= 6, "an address has 6 bytes")?;
-        Out::at(mac_addr.cast()).spread(size, pktio.valid()?.state.read().port.info().mac.0)
+        Out::at(mac_addr.cast()).spread(size, pktio.valid()?.read()?.port.info().mac.0)
     }
-    fn odp_pktio_link_status(pktio: odp_pktio_t) -> odp_pktio_link_status_t { pktio.valid()?.state.read().port.link().up.into() }
+    fn odp_pktio_link_status(pktio: odp_pktio_t) -> odp_pktio_link_status_t { pktio.valid()?.read()?.port.link().up.into() }
     fn odp_pktio_link_info(pktio: odp_pktio_t, info: Out<odp_pktio_link_info_t>) -> c_int {
-        let link = pktio.valid()?.state.read().port.link();
+        let link = pktio.valid()?.read()?.port.link();
         info.fill(|info| {
             [info.status, info.duplex, info.autoneg] = [link.up, link.full_duplex, link.autonegotiated].map(c_int::from);
             (info.speed, info.media) = (link.mbps.unwrap_or(0), c"unknown".as_ptr());
@@ -91,7 +91,7 @@ c_api! {
     }
 
     fn odp_pktio_stats(pktio: odp_pktio_t, stats: Out<odp_pktio_stats_t>) -> c_int {
-        let state = pktio.valid().map(|_| pktio.state.read())?;
+        let state = pktio.valid().and_then(|_| pktio.read())?;
         let (now, zero) = (state.port.stats(), &state.zero);
         stats.fill(|stats| {
             (stats.in_octets, stats.in_packets) = (now.in_bytes - zero.in_bytes, now.in_packets - zero.in_packets);
@@ -100,11 +100,6 @@ c_api! {
             (stats.out_discards, stats.out_errors) = (now.out_discards - zero.out_discards, now.out_errors - zero.out_errors);
         })?
     }
-    fn odp_pktio_stats_reset(pktio: odp_pktio_t) -> c_int {
-        let mut state = pktio.valid().map(|_| pktio.state.write())?;
-        state.zero = state.port.stats();
-        0
-    }
     fn odp_pktin_queue_stats(queue: odp_pktin_queue_t, stats: Out<odp_pktin_queue_stats_t>) -> c_int {
         input_stats(queue.pktio, queue.index.try_into().ok(), &stats)?
     }
@@ -112,11 +107,11 @@ c_api! {
         output_stats(queue.pktio, queue.index.try_into().ok(), &stats)?
     }
     fn odp_pktin_event_queue_stats(pktio: odp_pktio_t, queue: odp_queue_t, stats: Out<odp_pktin_queue_stats_t>) -> c_int {
-        let index = pktio.valid()?.state.read().port.input_queues().iter().position(|own| *own == *queue);
+        let index = pktio.valid()?.read()?.port.input_queues().iter().position(|own| *own == *queue);
         input_stats(pktio, index, &stats)?
     }
     fn odp_pktout_event_queue_stats(pktio: odp_pktio_t, queue: odp_queue_t, stats: Out<odp_pktout_queue_stats_t>) -> c_int {
-        let index = pktio.valid()?.state.read().port.output_queues().iter().position(|own| *own == *queue);
+        let index = pktio.valid()?.read()?.port.output_queues().iter().position(|own| *own == *queue);
         output_stats(pktio, index, &stats)?
     }
     fn odp_pktio_extra_stat_info(pktio: odp_pktio_t, info: Out<odp_pktio_extra_stat_info_t>, num: c_int) -> c_int {

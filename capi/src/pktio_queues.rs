@@ -82,7 +82,7 @@ fn count(queues: u32) -> Outcome<usize> {
 pub unsafe fn configure_inputs(
     port: &Port,
     param: Option<&odp_pktin_queue_param_t>,
-) -> Outcome<()> {
+) -> Outcome<c_int> {
     let (param, mode) = (param.copied().unwrap_or_else(default_inputs), port.param.in_mode);
     if param.classifier_enable {
         absent("classifier")?
@@ -110,37 +110,37 @@ pub unsafe fn configure_inputs(
     }
     // SAFETY: both of the union's members are integers. The bits are those of TCP and UDP.
     let hash_ports = !param.hash_enable || unsafe { param.hash_proto.all_bits } & 0b01_1011 != 0;
-    let state = port.change(|own| {
+    let edit = |own: &mut PktioConfig| {
         (own.inputs, own.input_queues, own.input_groups, own.hash_ports) =
             (inputs, queues, groups, hash_ports)
-    })?;
-
-    for (index, &queue) in state.port.input_queues().iter().enumerate() {
-        each.sched.group = overrides.get(index).map_or(each.sched.group, |own| own.group);
-        // SAFETY: the port is stopped, so no thread has had an event from the queue.
-        unsafe { queue::remember(queue, "", &each)? };
-    }
-    Ok(())
+    };
+    port.change_then(edit, |port| {
+        for (index, &queue) in port.input_queues().iter().enumerate() {
+            each.sched.group = overrides.get(index).map_or(each.sched.group, |own| own.group);
+            // SAFETY: the port is stopped, so no thread has had an event from the queue.
+            unsafe { queue::remember(queue, "", &each)? };
+        }
+        Ok(())
+    })
 }
 
-pub fn configure_outputs(port: &Port, param: Option<&odp_pktout_queue_param_t>) -> Outcome<()> {
+pub fn configure_outputs(port: &Port, param: Option<&odp_pktout_queue_param_t>) -> Outcome<c_int> {
     let mode = port.param.out_mode;
     let outputs = if mode == ODP_PKTOUT_MODE_DISABLED {
         0
     } else {
         count(param.map_or(1, |param| param.num_queues))?
     };
-    let state = port.change(|own| {
+    let edit = |own: &mut PktioConfig| {
         (own.outputs, own.output_queues) = (outputs, mode == ODP_PKTOUT_MODE_QUEUE)
-    })?;
-
+    };
     let each = odp_queue_param_t { deq_mode: ODP_QUEUE_OP_DISABLED, ..queue::default_param() };
-    // SAFETY: the port is stopped, so no thread uses the queue.
-    state
-        .port
-        .output_queues()
-        .iter()
-        .try_for_each(|&queue| unsafe { queue::remember(queue, "", &each) })
+    port.change_then(edit, |port| {
+        // SAFETY: the port is stopped, so no thread uses the queue.
+        port.output_queues()
+            .iter()
+            .try_for_each(|&queue| unsafe { queue::remember(queue, "", &each) })
+    })
 }
 
 /// Gives C up to `num` of the handles, and returns how many there are.
@@ -153,24 +153,24 @@ fn list<T>(into: &Out<T>, num: c_int, handles: impl ExactSizeIterator<Item = T>)
 c_api! {
     fn odp_pktin_queue_param_init(param: Out<odp_pktin_queue_param_t>) { param.set(default_inputs()) }
     fn odp_pktout_queue_param_init(param: Out<odp_pktout_queue_param_t>) { param.fill(|param| param.num_queues = 1)?; }
-    fn odp_pktin_queue_config(pktio: odp_pktio_t, param: Option<&odp_pktin_queue_param_t>) -> c_int { configure_inputs(&*pktio.valid()?, param).map(|()| 0)? }
-    fn odp_pktout_queue_config(pktio: odp_pktio_t, param: Option<&odp_pktout_queue_param_t>) -> c_int { configure_outputs(&*pktio.valid()?, param).map(|()| 0)? }
+    fn odp_pktin_queue_config(pktio: odp_pktio_t, param: Option<&odp_pktin_queue_param_t>) -> c_int { configure_inputs(&*pktio.valid()?, param)? }
+    fn odp_pktout_queue_config(pktio: odp_pktio_t, param: Option<&odp_pktout_queue_param_t>) -> c_int { configure_outputs(&*pktio.valid()?, param)? }
 
     fn odp_pktin_queue(pktio: odp_pktio_t, queues: Out<odp_pktin_queue_t>, num: c_int) -> c_int {
         require(matches!(pktio.valid()?.param.in_mode, ODP_PKTIN_MODE_DIRECT | ODP_PKTIN_MODE_DISABLED), "the port's input is not direct")?;
-        list(&queues, num, (0..pktio.state.read().config.inputs as c_int).map(|index| odp_pktin_queue_t { pktio, index }))
+        list(&queues, num, (0..pktio.read()?.config.inputs as c_int).map(|index| odp_pktin_queue_t { pktio, index }))
     }
     fn odp_pktout_queue(pktio: odp_pktio_t, queues: Out<odp_pktout_queue_t>, num: c_int) -> c_int {
         require(pktio.valid()?.param.out_mode != ODP_PKTOUT_MODE_QUEUE, "the port's output is not direct")?;
-        list(&queues, num, (0..pktio.state.read().config.outputs as c_int).map(|index| odp_pktout_queue_t { pktio, index }))
+        list(&queues, num, (0..pktio.read()?.config.outputs as c_int).map(|index| odp_pktout_queue_t { pktio, index }))
     }
     fn odp_pktin_event_queue(pktio: odp_pktio_t, queues: Out<odp_queue_t>, num: c_int) -> c_int {
         require(pktio.valid()?.param.in_mode != ODP_PKTIN_MODE_DIRECT, "the port's input is direct")?;
-        list(&queues, num, pktio.state.read().port.input_queues().iter().map(|&queue| queue.into()))
+        list(&queues, num, pktio.read()?.port.input_queues().iter().map(|&queue| queue.into()))
     }
     fn odp_pktout_event_queue(pktio: odp_pktio_t, queues: Out<odp_queue_t>, num: c_int) -> c_int {
         require(pktio.valid()?.param.out_mode != ODP_PKTOUT_MODE_DIRECT, "the port's output is direct")?;
-        list(&queues, num, pktio.state.read().port.output_queues().iter().map(|&queue| queue.into()))
+        list(&queues, num, pktio.read()?.port.output_queues().iter().map(|&queue| queue.into()))
     }
 
     fn odp_pktin_recv(queue: odp_pktin_queue_t, packets: Out<odp_packet_t>, num: c_int) -> c_int {

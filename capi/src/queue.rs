@@ -179,7 +179,8 @@ c_api! {
     fn odp_aggr_enq_param_init(param: Out<odp_aggr_enq_param_t>) { param.fill(|_| ())?; }
     fn odp_queue_create(name: *const c_char, param: Option<&odp_queue_param_t>) -> odp_queue_t {
         let param = param.copied().unwrap_or_else(default_param);
-        let queue = instance()?.create_queue(&params(text(name), &param)?)?;
+        let (odp, _unseen) = (instance()?, tables().queue_names.lock());
+        let queue = odp.create_queue(&params(text(name), &param)?)?;
         remember(queue, &text(name).unwrap_or_default(), &param).map(|()| queue.into())?
     }
     fn odp_queue_create_multi(name: *mut *const c_char, param: *const odp_queue_param_t, share_param: odp_bool_t, queue: Out<odp_queue_t>, num: c_int) -> c_int {
@@ -193,7 +194,7 @@ c_api! {
         if done == 0 && num > 0 { -1 } else { done as c_int }
     }
     fn odp_queue_lookup(name: *const c_char) -> odp_queue_t {
-        let odp = instance()?;
+        let (odp, _whole) = (instance()?, tables().queue_names.lock());
         text(name).and_then(|name| odp.lookup_queue(&name)).map_or(Failure::VALUE, Word::from)
     }
     fn odp_queue_aggr(queue: odp_queue_t, aggr_index: u32) -> odp_queue_t {

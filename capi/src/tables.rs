@@ -16,6 +16,8 @@ pub struct Tables {
     pub pools: Slots<crate::pool::PoolEntry, { skin::MAX_POOLS }>,
     pub ports: Slots<crate::pktio::Port, { ODP_PKTIO_MAX_INDEX as usize + 1 }>,
     pub queues: [crate::queue::QueueEntry; skin::MAX_QUEUES],
+    /// Held while a queue is made or looked up, so that nobody finds one before its entry is written.
+    pub queue_names: odp::sync::SpinLock<()>,
     pub group_names: [UnsafeCell<[c_char; 32]>; 64],
     /// By the high half of their timers' ids.
     pub timer_owners: [AtomicPtr<crate::timer::TimerPoolEntry>; 64],

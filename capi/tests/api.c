@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include <odp_api.h>
 
@@ -247,10 +249,96 @@ static void a_port_stops_under_a_thread_that_has_its_queues_alone(odp_instance_t
 	CHECK(odp_pktio_close(port) == 0 && odp_pool_destroy(pool) == 0);
 }
 
+static void *make_queues(void *made)
+{
+	odp_queue_param_t param;
+	char name[16];
+
+	odp_queue_param_init(&param);
+	param.size = 2;
+	param.context = made;
+	for (int i = 0; i < 2000; i++) {
+		snprintf(name, sizeof(name), "q%d", i);
+		CHECK((((odp_queue_t *)made)[i] = odp_queue_create(name, &param)) != ODP_QUEUE_INVALID);
+	}
+	return NULL;
+}
+
+static void a_queue_is_whole_as_soon_as_it_can_be_found(void)
+{
+	static odp_queue_t made[2000];
+	pthread_t thread;
+	odp_queue_t queue;
+	char name[16];
+
+	CHECK(pthread_create(&thread, NULL, make_queues, made) == 0);
+	for (int i = 0; i < 2000; i++) {
+		snprintf(name, sizeof(name), "q%d", i);
+		while ((queue = odp_queue_lookup(name)) == ODP_QUEUE_INVALID)
+			sched_yield();
+		CHECK(odp_queue_context(queue) == made);
+	}
+	CHECK(pthread_join(thread, NULL) == 0 && odp_queue_destroy_multi(made, 2000) == 2000);
+}
+
+static void succeeds(pid_t child)
+{
+	int status;
+
+	CHECK(waitpid(child, &status, 0) == child && status == 0);
+}
+
+/* It must be the first to start ODP in its process. */
+static void a_forked_worker_knows_only_the_ports_that_it_inherited(void)
+{
+	odp_instance_t instance;
+	odp_pktin_queue_t input;
+	odp_pktio_stats_t stats;
+	odp_pktio_info_t info;
+	odp_packet_t packet;
+	odp_init_t init;
+	int channel[2];
+
+	odp_init_param_init(&init);
+	init.mem_model = ODP_MEM_MODEL_PROCESS;
+	CHECK(pipe(channel) == 0 && odp_init_global(&instance, &init, NULL) == 0);
+
+	odp_pool_t pool = pool_of(ODP_POOL_PACKET, 4096, 64);
+	odp_pktio_t running = odp_pktio_open("null:0", pool, NULL), idle = odp_pktio_open("null:1", pool, NULL), late;
+
+	CHECK(odp_pktio_start(running) == 0 && odp_pktin_queue(running, &input, 1) == 1);
+
+	pid_t child = fork();
+
+	if (child == 0) {
+		CHECK(odp_init_local(instance, ODP_THREAD_WORKER) == 0 && read(channel[0], &late, sizeof(late)) > 0);
+		CHECK(odp_pktio_lookup("null:2") == ODP_PKTIO_INVALID && odp_pktio_lookup("null:0") == running);
+		CHECK(odp_pktio_info(late, &info) < 0 && odp_pktio_stats(idle, &stats) < 0 && strstr(logged, "after this process was forked"));
+		CHECK(odp_pktio_config(idle, NULL) < 0 && strstr(logged, "cannot configure"));
+		CHECK(odp_pktio_close(idle) < 0 && strstr(logged, "cannot close"));
+		CHECK(odp_pktio_stop(running) < 0 && strstr(logged, "cannot stop"));
+		CHECK(odp_pktin_recv(input, &packet, 1) == 1 && odp_pktio_info(running, &info) == 0);
+		odp_packet_free(packet);
+		_exit(odp_term_local() < 0);
+	}
+	late = odp_pktio_open("null:2", pool, NULL);
+	CHECK(odp_pktin_queue_config(idle, NULL) == 0 && write(channel[1], &late, sizeof(late)) > 0);
+	succeeds(child);
+	CHECK(odp_pktio_stop(running) == 0 && odp_pktio_close(running) == 0 && odp_pktio_close(idle) == 0 && odp_pktio_close(late) == 0);
+	CHECK(odp_pool_destroy(pool) == 0 && odp_term_global(instance) == 0);
+}
+
 int main(void)
 {
 	odp_instance_t instance;
 	odp_atomic_op_t operations;
+	pid_t child = fork();
+
+	if (child == 0) {
+		a_forked_worker_knows_only_the_ports_that_it_inherited();
+		return 0;
+	}
+	succeeds(child);
 
 	CHECK(odp_init_global(&instance, NULL, NULL) == 0 && odp_init_local(instance, ODP_THREAD_CONTROL) == 0);
 	CHECK(odp_atomic_lock_free_u64(&operations) == 2 && !operations.op.init && operations.op.bit_clr);
@@ -263,6 +351,7 @@ int main(void)
 	the_default_sizes_are_not_below_those_of_odp_dpdk();
 	the_loop_port_says_that_it_loops_and_takes_every_frame();
 	a_released_event_arrives();
+	a_queue_is_whole_as_soon_as_it_can_be_found();
 	a_port_stops_under_a_thread_that_has_its_queues_alone(instance);
 
 	/* A pool keeps the instance from ending, but an event that was lost with it does not. */

@@ -161,3 +161,8 @@ pub fn marks(packet: &Packet) -> u32 {
 pub fn set_marks(packet: &mut Packet, marks: u32) {
     packet.set_marks(marks);
 }
+
+/// Fails in a forked process, which cannot do `what`.
+pub fn founder_only(what: &str) -> Result<()> {
+    memory::family::founder_only(what)
+}
