@@ -247,6 +247,31 @@ fn every_level_goes_to_the_threads_log_function_or_else_to_the_instances() {
 }
 
 #[test]
+fn what_the_program_prints_through_c_while_dpdk_starts_arrives() {
+    // SAFETY: it is a C string.
+    let puts = |text: &std::ffi::CStr| _ = unsafe { libc::puts(text.as_ptr()) };
+    let ended = alone(|| {
+        // SAFETY: as above.
+        let params = InitParams::new().log(|_, _| _ = unsafe { libc::puts(c"logged".as_ptr()) });
+        let (starting, mut lines) = (std::thread::spawn(|| init_with(params).unwrap()), 0);
+        while !starting.is_finished() {
+            puts(c"meanwhile");
+            lines += 1;
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        starting.join().unwrap();
+        eprintln!("{lines} lines");
+    });
+    if let Some(ended) = ended.map(|ended| ended.succeeded()) {
+        mentions(&ended.stdout, &["logged"]);
+        assert_eq!(
+            ended.stderr.trim(),
+            format!("{} lines", ended.stdout.matches("meanwhile").count())
+        );
+    }
+}
+
+#[test]
 fn abort_logs_its_message_and_calls_the_abort_function() {
     let ended = alone(|| {
         let _odp = init_with(InitParams::new().abort(|| std::process::exit(42))).unwrap();

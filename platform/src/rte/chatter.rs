@@ -1,6 +1,6 @@
 //! Carries DPDK's messages to the log, under the target `dpdk`, and its complaints into our errors.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{c_char, c_int, c_void};
 use std::ptr;
 
@@ -10,9 +10,13 @@ use log::Level;
 thread_local! {
     /// DPDK's last few error messages on this thread.
     static COMPLAINTS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+    /// The program's own standard streams, while this thread has put ours in their place.
+    static DISPLACED: Cell<Option<Streams>> = const { Cell::new(None) };
 }
 const KEPT: usize = 3;
 
+/// For `stdout` and `stderr`.
+type Streams = [*mut libc::FILE; 2];
 type Write = unsafe extern "C" fn(*mut c_void, *const c_char, usize) -> isize;
 
 /// C's `cookie_io_functions_t`.
@@ -30,11 +34,29 @@ unsafe extern "C" {
     static mut stderr: *mut libc::FILE;
 }
 
-/// A C stream that hands its text to `write`. It is never closed.
-fn stream(write: Write) -> Option<*mut libc::FILE> {
+/// Makes these C's standard streams, and returns the old ones.
+///
+/// # Safety
+/// They stay open, so that whichever another thread reads is valid.
+unsafe fn swap_streams([out, err]: Streams) -> Streams {
+    // SAFETY: the caller's promise; glibc documents both as variables that a program may set.
+    unsafe { [ptr::replace(&raw mut stdout, out), ptr::replace(&raw mut stderr, err)] }
+}
+
+/// Logs with the program's own streams in place, since a log function may well write to them.
+fn tell(level: Level, line: &str) {
+    // SAFETY: we close neither the program's streams nor ours.
+    let ours = DISPLACED.take().map(|own| unsafe { swap_streams(own) });
+    crate::report::tell("dpdk", level, line);
+    // SAFETY: as above.
+    DISPLACED.set(ours.map(|ours| unsafe { swap_streams(ours) }));
+}
+
+/// A C stream that hands `cookie` and its text to `write`. It is never closed.
+fn stream(write: Write, cookie: *mut c_void) -> Option<*mut libc::FILE> {
     let io = Functions { read: ptr::null(), write, seek: ptr::null(), close: ptr::null() };
     // SAFETY: the mode is a C string, and a write-only stream may lack the other functions.
-    let file = unsafe { fopencookie(ptr::null_mut(), c"w".as_ptr(), io) };
+    let file = unsafe { fopencookie(cookie, c"w".as_ptr(), io) };
     (!file.is_null()).then_some(file)
 }
 
@@ -44,11 +66,13 @@ unsafe fn forward(level: Level, text: *const c_char, len: usize) -> isize {
     // SAFETY: the caller's promise.
     let text = String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(text.cast(), len) });
     for line in text.lines().map(str::trim).filter(|line| !line.is_empty()) {
-        crate::report::tell("dpdk", level, line);
+        tell(level, line);
         if level == Level::Error {
             // A thread that is ending has no error left to explain.
             let _ = COMPLAINTS.try_with(|kept| {
                 let mut kept = kept.borrow_mut();
+                // The EAL reads its options twice, and complains each time.
+                kept.retain(|earlier| earlier != line);
                 if kept.len() == KEPT {
                     kept.remove(0);
                 }
@@ -71,9 +95,12 @@ unsafe extern "C" fn write_message(_: *mut c_void, text: *const c_char, len: usi
     unsafe { forward(level, text, len) }
 }
 
-unsafe extern "C" fn write_print(_: *mut c_void, text: *const c_char, len: usize) -> isize {
-    // SAFETY: stdio passes a buffer of `len` bytes.
+unsafe extern "C" fn write_print(own: *mut c_void, text: *const c_char, len: usize) -> isize {
+    // SAFETY: stdio passes a buffer of `len` bytes, and the cookie is the stream that ours stands in for.
     unsafe {
+        if DISPLACED.get().is_none() {
+            return libc::fwrite(text.cast(), 1, len, own.cast()) as isize;
+        }
         // getopt names a bad option after the program's name; the rest is the usage text.
         let complaint = std::slice::from_raw_parts(text.cast::<u8>(), len).starts_with(b"odp: ");
         forward(if complaint { Level::Error } else { Level::Debug }, text, len)
@@ -82,7 +109,7 @@ unsafe extern "C" fn write_print(_: *mut c_void, text: *const c_char, len: usize
 
 /// Sends DPDK's log to ours from now on.
 pub fn capture_log() {
-    if let Some(file) = stream(write_message) {
+    if let Some(file) = stream(write_message, ptr::null_mut()) {
         // SAFETY: the stream stays open for the life of the process.
         unsafe { sys::rte_openlog_stream(file.cast()) };
     }
@@ -94,22 +121,24 @@ pub fn release_log() {
     unsafe { sys::rte_openlog_stream(ptr::null_mut()) };
 }
 
-/// Runs `start` with C's standard streams sent to the log: the EAL answers a bad option by printing
-/// its whole usage text, past its own log.
+/// Runs `start` with what it prints through C sent to the log: the EAL answers a bad option by
+/// printing its whole usage text, past its own log. What other threads print goes its usual way.
 pub fn capture_prints<T>(start: impl FnOnce() -> T) -> T {
-    let Some(file) = stream(write_print) else { return start() };
-    // SAFETY: glibc documents both as variables that a program may set. Old and new streams all
-    // stay open, so whichever another thread reads is valid.
-    let saved = unsafe {
-        libc::setvbuf(file, ptr::null_mut(), libc::_IOLBF, 0);
-        (ptr::replace(&raw mut stdout, file), ptr::replace(&raw mut stderr, file))
+    // SAFETY: it copies two pointers, which a program does not set while it starts ODP.
+    let own = unsafe { [stdout, stderr] };
+    let [Some(out), Some(err)] = own.map(|own| stream(write_print, own.cast())) else {
+        return start();
     };
-    let result = start();
-    // SAFETY: as above.
+    // SAFETY: the streams are new, and stay open. With no buffer, each thread writes its own text.
     unsafe {
-        (stdout, stderr) = saved;
-        libc::fflush(file);
+        for file in [out, err] {
+            libc::setvbuf(file, ptr::null_mut(), libc::_IONBF, 0);
+        }
+        DISPLACED.set(Some(swap_streams([out, err])));
     }
+    let result = start();
+    // SAFETY: they are the program's own streams.
+    DISPLACED.take().map(|own| unsafe { swap_streams(own) });
     result
 }
 
