@@ -260,6 +260,8 @@ fn what_the_program_prints_through_c_while_dpdk_starts_arrives() {
             std::thread::sleep(Duration::from_millis(1));
         }
         starting.join().unwrap();
+        // SAFETY: null means all streams. Else the harness's own lines could split one of ours.
+        unsafe { libc::fflush(std::ptr::null_mut()) };
         eprintln!("{lines} lines");
     });
     if let Some(ended) = ended.map(|ended| ended.succeeded()) {

@@ -6,6 +6,16 @@ int shim_errno(void)
 	return rte_errno;
 }
 
+bool shim_share_lock(FILE *stream, FILE *own)
+{
+	extern FILE _IO_2_1_stdout_, _IO_2_1_stderr_;
+	bool lasts = own == &_IO_2_1_stdout_ || own == &_IO_2_1_stderr_;
+
+	if (lasts)
+		stream->_lock = own->_lock;
+	return lasts;
+}
+
 unsigned shim_lcore_id(void)
 {
 	return rte_lcore_id();

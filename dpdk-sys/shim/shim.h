@@ -4,6 +4,7 @@
 /* For rte_event_maintain, in DPDK 22.11. */
 #define ALLOW_EXPERIMENTAL_API
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdio.h>
 
@@ -92,6 +93,8 @@ static const uint64_t SHIM_TX_TCP = RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
 static const uint64_t SHIM_TX_SCTP = RTE_ETH_TX_OFFLOAD_SCTP_CKSUM;
 
 int shim_errno(void);
+/* Makes a new stream use the lock of `own`, if that is glibc's stdout or stderr, whose locks last. */
+bool shim_share_lock(FILE *stream, FILE *own);
 unsigned shim_lcore_id(void);
 /* Gives the calling thread an lcore id without registering it. */
 void shim_set_lcore_id(unsigned lcore);

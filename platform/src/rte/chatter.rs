@@ -126,16 +126,18 @@ pub fn release_log() {
 pub fn capture_prints<T>(start: impl FnOnce() -> T) -> T {
     // SAFETY: it copies two pointers, which a program does not set while it starts ODP.
     let own = unsafe { [stdout, stderr] };
-    let [Some(out), Some(err)] = own.map(|own| stream(write_print, own.cast())) else {
-        return start();
+    let stand_in = |own: *mut libc::FILE| {
+        // With no buffer, each thread writes its own text. The lock is shared, since `puts` may lock
+        // one stream and then write to its replacement.
+        // SAFETY: the stream is new, and no other thread knows it.
+        stream(write_print, own.cast()).filter(|&file| unsafe {
+            libc::setvbuf(file, ptr::null_mut(), libc::_IONBF, 0) == 0
+                && sys::shim_share_lock(file.cast(), own.cast())
+        })
     };
-    // SAFETY: the streams are new, and stay open. With no buffer, each thread writes its own text.
-    unsafe {
-        for file in [out, err] {
-            libc::setvbuf(file, ptr::null_mut(), libc::_IONBF, 0);
-        }
-        DISPLACED.set(Some(swap_streams([out, err])));
-    }
+    let [Some(out), Some(err)] = own.map(stand_in) else { return start() };
+    // SAFETY: they stay open.
+    DISPLACED.set(Some(unsafe { swap_streams([out, err]) }));
     let result = start();
     // SAFETY: they are the program's own streams.
     DISPLACED.take().map(|own| unsafe { swap_streams(own) });
