@@ -95,6 +95,18 @@ impl<const TAG: usize> Object<TAG> {
         )
     }
 
+    /// # Safety
+    /// As for `alloc`.
+    #[inline(always)]
+    pub unsafe fn alloc_one<T>(pool: &Handle) -> Result<T, Reason> {
+        let mut one = std::mem::MaybeUninit::<T>::uninit();
+        // SAFETY: the handle keeps the pool alive, and on success the word is written, which is a `T`.
+        unsafe {
+            let got = pool.mempool().get(one.as_mut_ptr().cast(), 1, TAG);
+            got.then(|| one.assume_init()).ok_or(Reason::PoolEmpty)
+        }
+    }
+
     /// Frees events of any types at once, if they are all of this one's pool and have nothing to reset.
     /// It reads no header but this one's.
     ///
@@ -215,7 +227,8 @@ macro_rules! object_type {
         impl odp_api::$pool<Dpdk> for $pool {
             #[inline]
             fn alloc(&self) -> Result<$event, odp_api::Reason> {
-                super::pool::one(|burst| self.alloc_burst(burst))
+                // SAFETY: `create_pool` made the pool for this type, which is an object.
+                unsafe { Object::<$tag>::alloc_one(&self.0) }
             }
 
             #[inline]
