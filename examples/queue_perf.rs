@@ -76,7 +76,13 @@ fn run(args: &Args) -> Result<()> {
     }
 
     measure::rate(&odp, &cpus, args.json, |worker, _| {
-        if !single {
+        if !single && args.burst == 1 {
+            return rounds(args, &mut queues.clone(), |&mut queue, _| match queue.dequeue() {
+                Ok(event) => measure::enqueue(queue, event).map(|()| 1),
+                Err(Reason::Empty) => Ok(0),
+                Err(reason) => Err(reason),
+            });
+        } else if !single {
             return rounds(args, &mut queues.clone(), |&mut queue, events| {
                 let count = queue.dequeue_burst(events)?;
                 measure::enqueue_all(queue, events).map(|()| count)

@@ -103,12 +103,7 @@ impl Job {
         let mut done = 0;
         while done < self.goal {
             let Some((event, context)) = thread.schedule(Wait::No) else { continue };
-            let to = self.process(&context);
-            if let Err(refused) = to.enqueue(event) {
-                let mut one = Burst::<Event, 1>::new();
-                one.fill_from([refused.item]);
-                measure::enqueue_all(to, &mut one)?;
-            }
+            measure::enqueue(self.process(&context), event)?;
             done += 1;
         }
         Ok(done)

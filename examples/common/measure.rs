@@ -138,3 +138,14 @@ impl Histogram {
         fields.map(|(name, value)| format!(r#""{prefix}{name}":{value}"#)).join(",")
     }
 }
+
+/// Like [`enqueue_all`], for one event.
+#[inline(always)]
+pub fn enqueue(queue: Queue, mut event: Event) -> Result<(), Reason> {
+    loop {
+        match queue.enqueue(event) {
+            Err(refused) if refused.reason == Reason::Full => event = refused.item,
+            done => return done.map_err(|refused| refused.reason),
+        }
+    }
+}

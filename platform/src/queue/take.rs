@@ -26,7 +26,7 @@ pub(super) unsafe fn pop(ring: Ring, into: &mut Batch<Event>) -> (usize, bool) {
     }
 }
 
-/// Where the scheduler puts what it takes.
+/// Where events are put that are taken from a ring.
 pub trait Outlet {
     /// # Safety
     /// As for [`pop`].
@@ -53,14 +53,14 @@ impl Outlet for Option<Event> {
 impl Queue {
     /// The usual dequeue, in few instructions; `None` if this is not the usual case.
     #[inline(always)]
-    pub(crate) fn take_plainly(self, into: &mut Batch<Event>) -> Option<usize> {
+    pub(crate) fn take_plainly(self, into: &mut (impl Outlet + ?Sized)) -> Option<usize> {
         let slot = self.slot();
         if !self.dequeues_plainly() || slot.timed.load(Ordering::Relaxed) {
             return None;
         }
         let head = slot.head.0.try_key(self.bits())?;
         // SAFETY: we are inside the head's gate, and a queue that is open to all has no consumer.
-        Some(unsafe { pop(head.ring, into) }.0)
+        Some(unsafe { into.fill(head.ring) }.0)
     }
 
     /// Takes stored events, whatever the queue's type.

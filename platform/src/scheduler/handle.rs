@@ -61,8 +61,12 @@ impl odp_api::Queue<Dpdk> for Queue {
 
     #[inline]
     fn dequeue(self) -> Result<Event, Reason> {
+        let mut one = None;
+        if self.take_plainly(&mut one).is_some() {
+            return one.ok_or(Reason::Empty);
+        }
         let mut burst = Burst::<_, 1>::new();
-        self.dequeue_burst(&mut burst)?;
+        poll_and_take(self, &mut burst)?;
         burst.pop().ok_or(Reason::Empty)
     }
 
