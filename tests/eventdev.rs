@@ -37,12 +37,18 @@ fn the_variable_chooses_and_else_a_suitable_device_does() {
 
 #[test]
 fn a_device_that_cannot_keep_the_guarantees_is_passed_over_or_refused() {
-    let passed = forward("", "--vdev event_opdl0").succeeded();
-    common::mentions(
-        &(passed.stdout + &passed.stderr),
-        &["passes over", "event_opdl", "in sequence", "\"software\""],
-    );
-    forward("eventdev", "--vdev event_opdl0").refused(&["event_opdl", "in sequence"]);
+    for (device, driver, reason) in [
+        ("--vdev event_opdl0", "event_opdl", "in sequence"),
+        ("--vdev event_dpaa1", "event_dpaa1", "only packets"),
+        ("--vdev event_dpaa2", "event_dpaa2", "only packets"),
+    ] {
+        let passed = forward("", device).succeeded();
+        common::mentions(
+            &(passed.stdout + &passed.stderr),
+            &["passes over", driver, reason, "\"software\""],
+        );
+        forward("eventdev", device).refused(&[driver, reason]);
+    }
 }
 
 #[test]

@@ -82,6 +82,10 @@ impl Candidate {
         };
         if queues != 0 {
             return Err("something else has set it up".into());
+        } else if self.driver().starts_with("event_dpaa") {
+            // No capability tells: `event_dpaa1` discards what is enqueued, and `event_dpaa2`
+            // writes to each event's word as to an mbuf.
+            return Err("its driver carries only packets, but an ODP event may be any kind".into());
         } else if !has(info, sys::RTE_EVENT_DEV_CAP_NONSEQ_MODE) {
             return Err(
                 "its events must pass its queues in sequence, but an ODP event may go to any"
