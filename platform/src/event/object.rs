@@ -96,15 +96,11 @@ impl<const TAG: usize> Object<TAG> {
     }
 
     /// # Safety
-    /// As for `alloc`.
+    /// The pool was made by [`create_pool`].
     #[inline(always)]
-    pub unsafe fn alloc_one<T>(pool: &Handle) -> Result<T, Reason> {
-        let mut one = std::mem::MaybeUninit::<T>::uninit();
-        // SAFETY: the handle keeps the pool alive, and on success the word is written, which is a `T`.
-        unsafe {
-            let got = pool.mempool().get(one.as_mut_ptr().cast(), 1, TAG);
-            got.then(|| one.assume_init()).ok_or(Reason::PoolEmpty)
-        }
+    pub unsafe fn alloc_one(pool: &Handle) -> Result<Self, Reason> {
+        // SAFETY: the handle keeps the pool alive.
+        unsafe { pool.mempool().get_one(TAG) }.map(Self).ok_or(Reason::PoolEmpty)
     }
 
     /// Frees events of any types at once, if they are all of this one's pool and have nothing to reset.
@@ -228,7 +224,7 @@ macro_rules! object_type {
             #[inline]
             fn alloc(&self) -> Result<$event, odp_api::Reason> {
                 // SAFETY: `create_pool` made the pool for this type, which is an object.
-                unsafe { Object::<$tag>::alloc_one(&self.0) }
+                unsafe { Object::<$tag>::alloc_one(&self.0) }.map($event)
             }
 
             #[inline]

@@ -75,6 +75,26 @@ impl Mempool {
         true
     }
 
+    /// As `get`, but the object stays in a register.
+    ///
+    /// # Safety
+    /// The pool is alive, and `tag` is less than an object's size.
+    #[inline(always)]
+    pub unsafe fn get_one(self, tag: usize) -> Option<Word> {
+        // SAFETY: the caller's promise, the cache has an object at `left`, and on success DPDK has
+        // written one.
+        unsafe {
+            if let Some(cache) = self.cache()
+                && let Some(left) = cache.len().load(Relaxed).checked_sub(1)
+            {
+                cache.len().store(left, Relaxed);
+                return Some(NonNull::new_unchecked(*cache.place(left)).add(tag));
+            }
+            let mut one = MaybeUninit::uninit();
+            self.get_through_dpdk(one.as_mut_ptr(), 1, tag).then(|| one.assume_init())
+        }
+    }
+
     /// # Safety
     /// As for `get`.
     #[inline(never)]
