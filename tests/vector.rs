@@ -183,6 +183,42 @@ fn with_no_vector_or_no_room_events_go_singly_or_are_refused() {
 }
 
 #[test]
+fn an_aggregator_stops_at_the_first_event_of_another_type_wherever_it_stands() {
+    use EventType::{Buffer, Packet, Timeout, Vector};
+    const LEN: usize = 19;
+    let odp = odp();
+    let (buffers, packets, vectors) = (odp.buffers(64), odp.packets(64), odp.vectors(64, LEN));
+    let timeouts = odp.create_timeout_pool(&PoolParams::new(64)).unwrap();
+    let make = |kind| match kind {
+        Buffer => Event::from(buffers.alloc().unwrap()),
+        Packet => packets.alloc(60).unwrap().into(),
+        Timeout => timeouts.alloc().unwrap().into(),
+        _ => vectors.alloc().unwrap().into(),
+    };
+    for (wanted, usual) in
+        [Buffer, Packet, Timeout].into_iter().flat_map(|kind| [(None, kind), (Some(kind), kind)])
+    {
+        let mut params = AggregatorParams::new(&vectors, LEN);
+        params.event_type = wanted;
+        let (queue, entrance) = odp.aggregated(QueueParams::plain(), params);
+        for (odd, place) in
+            (0..LEN).flat_map(|place| [Buffer, Packet, Timeout, Vector].map(|odd| (odd, place)))
+        {
+            let mut burst = Burst::<Event, LEN>::new();
+            burst.fill_from((0..LEN).map(|at| make(if at == place { odd } else { usual })));
+            let expected = match odd {
+                Vector => (Err(Reason::NestedVector), LEN - place),
+                _ if wanted.is_some() && odd != usual => (Err(Reason::WrongType), LEN - place),
+                _ => (Ok(()), 0),
+            };
+            let got = (entrance.enqueue_burst(&mut burst), burst.len());
+            assert_eq!(got, expected, "{odd:?} at {place} among {usual:?}, for {wanted:?}");
+            queue.drain(&mut Burst::<Event>::new()).unwrap();
+        }
+    }
+}
+
+#[test]
 fn what_an_aggregator_cannot_do_is_refused_with_the_reason() {
     let odp = odp();
     let (pool, packets, vectors) = (odp.buffers(4), odp.packets(4), odp.vectors(4, 4));

@@ -107,6 +107,22 @@ impl Event {
         }
     }
 
+    /// Whether all have this type, or with none given, any type but a vector's.
+    #[inline]
+    pub(crate) fn are_all(events: &[Self], wanted: Option<EventType>) -> bool {
+        // With no comparison or early exit in them, both loops compile to vector instructions.
+        let words = events.iter().map(|event| event.0.addr().get());
+        let tag = match wanted {
+            Some(EventType::Packet) => PACKET,
+            Some(EventType::Buffer) => BUFFER,
+            Some(EventType::Timeout) => TIMEOUT,
+            Some(_) => VECTOR,
+            // Only a vector's tag has both bits.
+            None => return words.fold(0, |seen, word| seen | word & word >> 1) & 1 == 0,
+        };
+        words.fold(0, |seen, word| seen | word ^ tag) & TAG_BITS == 0
+    }
+
     /// # Safety
     /// The words are events, which the caller gives up.
     #[inline(always)]

@@ -127,15 +127,10 @@ impl Aggregator {
     #[inline]
     fn admits(&self, events: &[Event]) -> Taken {
         let wanted = self.params.event_type;
-        let fits = |event: &Event| match wanted {
-            Some(wanted) => event.event_type() == wanted,
-            None => event.event_type() != EventType::Vector,
-        };
-        // With no early exit, the usual case compiles to vector instructions.
-        if events.iter().fold(true, |all, event| all & fits(event)) {
+        if Event::are_all(events, wanted) {
             return (events.len(), Reason::Full);
         }
-        let count = events.iter().take_while(|event| fits(event)).count();
+        let count = events.chunks(1).take_while(|one| Event::are_all(one, wanted)).count();
         let nested = events[count].event_type() == EventType::Vector;
         (count, if nested { Reason::NestedVector } else { Reason::WrongType })
     }
