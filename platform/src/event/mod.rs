@@ -97,19 +97,18 @@ impl Event {
         unsafe { &mut *(ptr::from_mut(events) as *mut Batch<Mbuf>) }
     }
 
-    /// How many of the words are packets, before the first that is not.
+    /// How many events suit `wanted`, as in [`are_all`](Self::are_all), before the first that does not.
     #[inline]
-    pub(crate) fn leading_packets(words: &[Word]) -> usize {
-        let tag = |word: &Word| word.addr().get() & TAG_BITS;
-        match words.iter().fold(0, |tags, word| tags | tag(word)) {
-            PACKET => words.len(),
-            _ => words.iter().take_while(|word| tag(word) == PACKET).count(),
+    pub(crate) fn leading(events: &[Self], wanted: Option<EventType>) -> usize {
+        if Self::are_all(events, wanted) {
+            return events.len();
         }
+        events.chunks(1).take_while(|one| Self::are_all(one, wanted)).count()
     }
 
     /// Whether all have this type, or with none given, any type but a vector's.
     #[inline]
-    pub(crate) fn are_all(events: &[Self], wanted: Option<EventType>) -> bool {
+    fn are_all(events: &[Self], wanted: Option<EventType>) -> bool {
         // With no comparison or early exit in them, both loops compile to vector instructions.
         let words = events.iter().map(|event| event.0.addr().get());
         let tag = match wanted {
@@ -140,7 +139,9 @@ impl Event {
     /// # Safety
     /// As for `free_words`.
     unsafe fn free_any(words: &[Word]) {
-        let (packets, rest) = words.split_at(Self::leading_packets(words));
+        // SAFETY: the caller's promise.
+        let count = Self::leading(unsafe { Self::view(words) }, Some(EventType::Packet));
+        let (packets, rest) = words.split_at(count);
         // SAFETY: the caller's promise.
         unsafe { rte::free_mbufs(packets) };
         rest.iter().for_each(|&word| drop(Self(word)));
@@ -293,9 +294,9 @@ impl odp_api::Event<Dpdk> for Event {
 
     #[inline]
     fn as_packets(events: &mut Batch<Self>) -> Option<&mut Batch<Packet>> {
-        let tags = events.iter().fold(0, |tags, event| tags | event.0.addr().get()) & TAG_BITS;
+        let all = Self::are_all(events, Some(EventType::Packet));
         // SAFETY: every word is a packet, and any packet added later is an event too.
-        (tags == PACKET).then(|| unsafe { &mut *(ptr::from_mut(events) as *mut Batch<Packet>) })
+        all.then(|| unsafe { &mut *(ptr::from_mut(events) as *mut Batch<Packet>) })
     }
 }
 

@@ -126,13 +126,13 @@ impl Aggregator {
     /// How many of the first events it takes, and why not the next.
     #[inline]
     fn admits(&self, events: &[Event]) -> Taken {
-        let wanted = self.params.event_type;
-        if Event::are_all(events, wanted) {
-            return (events.len(), Reason::Full);
-        }
-        let count = events.chunks(1).take_while(|one| Event::are_all(one, wanted)).count();
-        let nested = events[count].event_type() == EventType::Vector;
-        (count, if nested { Reason::NestedVector } else { Reason::WrongType })
+        let count = Event::leading(events, self.params.event_type);
+        let reason = match events.get(count).map(Event::event_type) {
+            None => Reason::Full,
+            Some(EventType::Vector) => Reason::NestedVector,
+            Some(_) => Reason::WrongType,
+        };
+        (count, reason)
     }
 
     /// The open vector's table, if there is one or the pool has one.

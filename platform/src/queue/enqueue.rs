@@ -6,7 +6,7 @@
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering;
 
-use odp_api::{Batch, IntoEvent, Reason, Refused};
+use odp_api::{Batch, EventType, IntoEvent, Reason, Refused};
 
 use super::slot::{Port, Tail};
 use super::{Kind, Queue, context, nic};
@@ -181,7 +181,8 @@ impl Queue {
             // SAFETY: the caller's promise.
             return Ok(unsafe { self.tail()?.collect(self, events, false) });
         }
-        let packets = Event::leading_packets(events);
+        // SAFETY: the caller's promise.
+        let packets = Event::leading(unsafe { Event::view(events) }, Some(EventType::Packet));
         // SAFETY: these are packets, and the caller gives up what is taken.
         let sent = unsafe { nic::send(&mut self.tail()?, &mut events[..packets])? };
         Ok((sent, if sent == packets { Reason::WrongType } else { Reason::Full }))
@@ -199,14 +200,15 @@ impl Queue {
                 .mooring
                 .with(self, |store| (store.reserve(events.len()), Reason::Full));
         }
+        // SAFETY: the caller's promise.
+        let events = unsafe { Event::view(events) };
         let mut tail = self.tail()?;
         let (suitable, reason) = match (self.kind(), tail.port) {
             (Kind::Output, Port::None) => return Err(Reason::Stopped),
-            (Kind::Output, _) => (Event::leading_packets(events), Reason::WrongType),
-            _ if self.aggregator_index().is_some() => {
-                // SAFETY: the caller's promise.
-                tail.admits(self, unsafe { Event::view(events) })
+            (Kind::Output, _) => {
+                (Event::leading(events, Some(EventType::Packet)), Reason::WrongType)
             }
+            _ if self.aggregator_index().is_some() => tail.admits(self, events),
             _ => (events.len(), Reason::Full),
         };
         // A place each, also through an aggregator: its pool may be empty by then.
