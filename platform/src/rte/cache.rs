@@ -33,6 +33,14 @@ impl Cache {
         }
     }
 
+    /// The place of the last `count` objects, if it has that many, and how many lie before them.
+    #[inline(always)]
+    fn top(&self, count: usize) -> Option<(*mut *mut u8, u32)> {
+        let left = (self.len().load(Relaxed) as usize).checked_sub(count)? as u32;
+        // SAFETY: the cache has places up to its length.
+        Some((unsafe { self.place(left) }, left))
+    }
+
     /// # Safety
     /// The cache has that many places.
     #[inline(always)]
@@ -61,18 +69,16 @@ impl Mempool {
     pub unsafe fn get(self, objects: *mut Word, count: usize, tag: usize) -> bool {
         // SAFETY: the caller's promise, and the cache has as many objects as are taken from it.
         unsafe {
-            let Some((cache, left)) = self.cache().and_then(|cache| {
-                (cache.len().load(Relaxed) as usize)
-                    .checked_sub(count)
-                    .map(|left| (cache, left as u32))
-            }) else {
-                return self.get_through_dpdk(objects, count, tag);
-            };
-            let from = slice::from_raw_parts(cache.place(left), count);
-            retag::<false>(from, objects.cast(), tag as isize, [0; 2]);
-            cache.len().store(left, Relaxed);
+            if let Some(cache) = self.cache()
+                && let Some((place, left)) = cache.top(count)
+            {
+                let from = slice::from_raw_parts(place, count);
+                retag::<false>(from, objects.cast(), tag as isize, [0; 2]);
+                cache.len().store(left, Relaxed);
+                return true;
+            }
+            self.get_through_dpdk(objects, count, tag)
         }
-        true
     }
 
     /// As `get`, but the object stays in a register.
@@ -81,14 +87,14 @@ impl Mempool {
     /// The pool is alive, and `tag` is less than an object's size.
     #[inline(always)]
     pub unsafe fn get_one(self, tag: usize) -> Option<Word> {
-        // SAFETY: the caller's promise, the cache has an object at `left`, and on success DPDK has
+        // SAFETY: the caller's promise, `top` gives an object's place, and on success DPDK has
         // written one.
         unsafe {
             if let Some(cache) = self.cache()
-                && let Some(left) = cache.len().load(Relaxed).checked_sub(1)
+                && let Some((place, left)) = cache.top(1)
             {
                 cache.len().store(left, Relaxed);
-                return Some(NonNull::new_unchecked(*cache.place(left)).add(tag));
+                return Some(NonNull::new_unchecked(*place).add(tag));
             }
             let mut one = MaybeUninit::uninit();
             self.get_through_dpdk(one.as_mut_ptr(), 1, tag).then(|| one.assume_init())
