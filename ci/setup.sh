@@ -37,3 +37,20 @@ install_packages() {
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null
 }
+
+# expect PATTERN COMMAND...: the command succeeds, and prints a line that matches.
+expect() {
+    local output
+    output=$("${@:2}")
+    if ! grep -qE -- "$1" <<<"$output"; then
+        echo "${*:2} printed '$output', not '$1'" >&2
+        exit 1
+    fi
+    echo "ok: ${*:2}"
+}
+
+# readme_forwarder FILE: the Rust program in that README.
+readme_forwarder() {
+    # shellcheck disable=SC2016
+    sed -n '/^```rust/,/^```$/{/^```/!p}' "$1"
+}
