@@ -117,7 +117,7 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
             "rte_(zmalloc|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",
         )
         .allowlist_type("rte_pktmbuf_pool_private")
-        .allowlist_var("RTE_(EVENT|MEMZONE|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
+        .allowlist_var("RTE_(EVENT|PTYPE|MEMZONE|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
         // Their layout is reached through the offsets in `shim.h`, which hold in every release.
         .opaque_type("rte_mbuf|rte_ring")
         .prepend_enum_name(false)

@@ -120,22 +120,26 @@ pub struct Headers {
 
 impl Headers {
     /// Whether any error flag is set.
+    #[inline]
     pub fn has_error(&self) -> bool {
         self.flags.intersects(PacketFlags::L2_ERROR | PacketFlags::L3_ERROR | PacketFlags::L4_ERROR)
     }
 
     /// Records what checks gave, where they gave anything, with the error flags for bad ones.
     #[doc(hidden)]
-    pub fn note_checksums(&mut self, statuses: [ChecksumStatus; 2]) {
-        let layers = [
-            (&mut self.l3_checksum, PacketFlags::L3_ERROR),
-            (&mut self.l4_checksum, PacketFlags::L4_ERROR),
-        ];
-        for ((own, error), status) in
-            layers.into_iter().zip(statuses).filter(|pair| pair.1 != ChecksumStatus::Unknown)
-        {
-            *own = status;
-            self.flags |= if status == ChecksumStatus::Bad { error } else { PacketFlags::empty() };
+    #[inline]
+    pub fn note_checksums(&mut self, [l3, l4]: [ChecksumStatus; 2]) {
+        if l3 != ChecksumStatus::Unknown {
+            self.l3_checksum = l3;
+        }
+        if l4 != ChecksumStatus::Unknown {
+            self.l4_checksum = l4;
+        }
+        if l3 == ChecksumStatus::Bad {
+            self.flags |= PacketFlags::L3_ERROR;
+        }
+        if l4 == ChecksumStatus::Bad {
+            self.flags |= PacketFlags::L4_ERROR;
         }
     }
 }
@@ -182,6 +186,7 @@ pub struct ParseParams {
 
 impl ParseParams {
     /// The defaults.
+    #[inline]
     pub fn new() -> Self {
         Self::default()
     }

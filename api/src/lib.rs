@@ -11,7 +11,7 @@ mod params;
 
 pub mod buffer;
 pub mod burst;
-mod checksum;
+pub mod checksum;
 pub mod error;
 pub mod event;
 pub mod headers;
@@ -118,7 +118,8 @@ pub trait Platform: implementor::Sealed + Logging + Copy + Send + Sync + 'static
 /// What a platform needs and an application does not. Nothing here is part of the stable API.
 #[doc(hidden)]
 pub mod implementor {
-    pub use crate::checksum::{Field, crc32c};
+    pub use crate::checksum::crc::crc32c;
+    pub use crate::parser::{Field, parse_general, parse_plain};
 
     /// Marks a type as one of this project's own.
     pub trait Sealed {}

@@ -2,10 +2,16 @@
 //!
 //! A call that fails leaves the frame as it was. Bytes that a call adds hold whatever their last user
 //! left. Calls that may move bytes or segments keep the metadata and the user area.
+//!
+//! No edit changes the stored [`Headers`]. One that adds or removes bytes before the network layer
+//! leaves their offsets out of date, until headers are stored again. A port that inserts checksums
+//! knows that, and parses such a frame afresh.
 
 use std::ops::Range;
 
-use crate::{Headers, IntoEvent, ParseParams, Platform, Reason, Refused, Time, UserArea};
+use crate::{
+    Headers, IntoEvent, ParseParams, Platform, Pool as _, PoolId, Reason, Refused, Time, UserArea,
+};
 
 /// A frame from a [`PacketPool`](crate::PacketPool) or a port.
 pub trait Packet<P: Platform>:
@@ -118,6 +124,11 @@ pub trait Packet<P: Platform>:
     /// The pool of its first segment; `None` if that is a host's which has not been wrapped.
     fn pool(&self) -> Option<P::PacketPool>;
 
+    /// The id of that pool. Unlike a handle it has no count to change, so it suits the data path.
+    fn pool_id(&self) -> Option<PoolId> {
+        self.pool().map(|pool| pool.id())
+    }
+
     /// The headers that are stored with the packet, or else those that parsing it as Ethernet finds
     /// now, with the results of its port's checksum checks. Nothing is parsed before this is called.
     fn headers(&self) -> Headers;
@@ -127,6 +138,16 @@ pub trait Packet<P: Platform>:
         let headers = Headers::parse(self.segments(), params);
         self.set_headers(headers);
         headers
+    }
+
+    /// Stores what [`headers`](Self::headers) gives for each packet, so that later calls only read it.
+    /// It starts loading all the frames before it reads the first.
+    #[inline]
+    fn parse_burst(packets: &mut [Self]) {
+        packets.iter().for_each(Self::prefetch);
+        for packet in packets {
+            packet.set_headers(packet.headers());
+        }
     }
 
     /// Stores headers, as after a change to the frame.

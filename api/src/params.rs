@@ -4,6 +4,7 @@
 macro_rules! setters {
     ($($field:ident: $type:ty $(=> $value:expr)?),* $(,)?) => {$(
         #[doc = concat!("Sets [`", stringify!($field), "`](field@Self::", stringify!($field), ").")]
+        #[inline]
         #[must_use]
         pub fn $field(mut self, $field: $type) -> Self {
             $(let $field = $value;)?

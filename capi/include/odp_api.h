@@ -16,6 +16,8 @@ extern "C" {
 #include <odp/rs/atomic.h>
 #include <odp/rs/scalar.h>
 #include <odp/rs/events.h>
+#include <odp/rs/packet_data.h>
+#include <odp/rs/packet_meta.h>
 
 #ifdef __cplusplus
 }

@@ -46,6 +46,7 @@ pub fn invalid(message: impl Into<String>) -> Fault {
     Error::new(ErrorKind::Invalid, message).into()
 }
 
+#[inline]
 pub fn require(holds: bool, message: &str) -> Outcome<()> {
     if holds { Ok(()) } else { Err(invalid(message)) }
 }

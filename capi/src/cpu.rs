@@ -1,79 +1,30 @@
-//! The CPUs and the system, as the kernel describes them.
+//! The CPUs and the system.
 
-use std::ffi::CString;
-use std::fs;
-use std::sync::OnceLock;
-
+use crate::limits;
+use crate::machine::{self, Cpu};
 use crate::prelude::*;
 
-/// A field of a CPU's entry in `/proc/cpuinfo`.
-fn cpuinfo(cpu: c_int, field: &str) -> Option<String> {
-    let value = |entry: &str, field: &str| {
-        entry
-            .lines()
-            .filter_map(|line| line.split_once(':'))
-            .find(|(name, _)| name.trim() == field)
-            .map(|(_, value)| value.trim().to_owned())
-    };
-    let all = fs::read_to_string("/proc/cpuinfo").ok()?;
-    value(
-        all.split("\n\n").find(|entry| value(entry, "processor") == Some(cpu.to_string()))?,
-        field,
-    )
-}
-
-fn hertz(cpu: c_int, file: &str) -> Option<u64> {
-    let khz =
-        fs::read_to_string(format!("/sys/devices/system/cpu/cpu{cpu}/cpufreq/{file}")).ok()?;
-    khz.trim().parse::<u64>().ok().map(|khz| khz * 1000)
-}
-
-/// 0 if it is not known.
-fn hertz_now(cpu: c_int) -> u64 {
-    let nominal = || cpuinfo(cpu, "cpu MHz")?.parse::<f64>().ok().map(|mhz| (mhz * 1e6) as u64);
-    hertz(cpu, "scaling_cur_freq").or_else(nominal).unwrap_or(0)
-}
-
-fn model(cpu: c_int) -> *const c_char {
-    static MODELS: [OnceLock<CString>; CpuMask::CAPACITY] = [const { OnceLock::new() }; _];
-    let name =
-        || CString::new(cpuinfo(cpu, "model name").unwrap_or("unknown".into())).unwrap_or_default();
-    MODELS
-        .get(cpu as usize)
-        .filter(|_| cpuinfo(cpu, "processor").is_some())
-        .map_or(null(), |model| model.get_or_init(name).as_ptr())
-}
-
-fn huge_page_sizes() -> Vec<u64> {
-    let sizes = fs::read_dir("/sys/kernel/mm/hugepages").into_iter().flatten().flatten();
-    let bytes = |size: fs::DirEntry| {
-        size.file_name()
-            .to_str()?
-            .trim_matches(char::is_alphabetic)
-            .trim_start_matches('-')
-            .parse::<u64>()
-            .ok()
-    };
-    let mut sizes: Vec<_> = sizes.filter_map(bytes).map(|kib| kib * 1024).collect();
-    sizes.sort();
-    sizes
+#[inline]
+fn cpu(id: c_int) -> Option<&'static Cpu> {
+    machine::survey().cpus.get(usize::try_from(id).ok()?)?.as_ref()
 }
 
 c_api! {
     fn odp_cpu_id() -> c_int { libc::sched_getcpu() }
-    fn odp_cpu_count() -> c_int { instance()?.cpus().len() as c_int }
-    fn odp_cpu_model_str() -> *const c_char { model(odp_cpu_id()) }
-    fn odp_cpu_model_str_id(id: c_int) -> *const c_char { model(id) }
-    fn odp_cpu_hz() -> u64 { hertz_now(odp_cpu_id()) }
-    fn odp_cpu_hz_id(id: c_int) -> u64 { hertz_now(id) }
+    fn odp_cpu_count() -> c_int { limits::CPUS.get()? }
+    fn odp_cpu_model_str() -> *const c_char { odp_cpu_model_str_id(odp_cpu_id()) }
+    fn odp_cpu_model_str_id(id: c_int) -> *const c_char { cpu(id).map_or(null(), |cpu| cpu.model.as_ptr()) }
+    fn odp_cpu_hz() -> u64 { odp_cpu_hz_id(odp_cpu_id()) }
+    fn odp_cpu_hz_id(id: c_int) -> u64 { cpu(id).map_or(0, |cpu| cpu.hertz) }
     fn odp_cpu_hz_max() -> u64 { odp_cpu_hz_max_id(odp_cpu_id()) }
-    fn odp_cpu_hz_max_id(id: c_int) -> u64 { hertz(id, "cpuinfo_max_freq").unwrap_or_else(|| hertz_now(id)) }
+    fn odp_cpu_hz_max_id(id: c_int) -> u64 { cpu(id).map_or(0, |cpu| cpu.max_hertz) }
 
     fn odp_sys_page_size() -> u64 { libc::sysconf(libc::_SC_PAGESIZE) as u64 }
-    fn odp_sys_huge_page_size() -> u64 { huge_page_sizes().first().copied().unwrap_or(0) }
+    fn odp_sys_huge_page_size() -> u64 { machine::survey().huge_page_sizes.first().copied().unwrap_or(0) }
     fn odp_sys_huge_page_size_all(size: Out<u64>, num: c_int) -> c_int {
-        size.spread(num, huge_page_sizes());
-        huge_page_sizes().len() as c_int
+        let sizes = &machine::survey().huge_page_sizes;
+        size.spread(num, sizes.iter().copied());
+        sizes.len() as c_int
     }
     fn odp_system_info(info: Out<odp_system_info_t>) -> c_int {
         info.fill(|info| {

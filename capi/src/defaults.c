@@ -1,4 +1,5 @@
-/* What Rust cannot say: weak and variadic functions, and the model of a thread-local. */
+/* What Rust cannot say: weak and variadic functions, the model of a thread-local, and data
+ * that the header declares. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -29,3 +30,6 @@ __attribute__((visibility("hidden"))) void **odprs_thread_place(void)
 {
 	return odprs_thread;
 }
+
+/* odp_init_global fills it in. */
+odprs_layout_t odprs_layout;

@@ -1,5 +1,6 @@
 //! Random data, hashes and checksums.
 
+use odp_api::checksum;
 use odp_api::implementor::crc32c;
 
 use crate::prelude::*;
@@ -26,9 +27,13 @@ c_api! {
         0
     }
     fn odp_chksum_ones_comp16(data: *const c_void, data_len: u32) -> u16 {
-        let word = |pair: &[u8]| u64::from(u16::from_ne_bytes([pair[0], pair.get(1).copied().unwrap_or(0)]));
-        let sum: u64 = array(data.cast::<u8>(), data_len).chunks(2).map(word).sum();
-        sum.checked_sub(1).map_or(0, |less| (less % 0xffff + 1) as u16)
+        checksum::sum(array(data.cast(), data_len)).to_be()
+    }
+    fn odprs_chksum_update(chksum: u16, old_data: *const c_void, new_data: *const c_void, len: u32) -> u16 {
+        checksum::update(u16::from_be(chksum), array(old_data.cast(), len), array(new_data.cast(), len)).to_be()
+    }
+    fn odprs_chksum_update_udp(chksum: u16, old_data: *const c_void, new_data: *const c_void, len: u32) -> u16 {
+        checksum::update_udp(u16::from_be(chksum), array(old_data.cast(), len), array(new_data.cast(), len)).to_be()
     }
 
     fn odp_random_max_kind() -> odp_random_kind_t { ODP_RANDOM_CRYPTO }

@@ -43,9 +43,7 @@ pub fn allocate<T>(
 }
 
 pub fn pool_of(event: odp_event_t) -> odp_pool_t {
-    let index = skin::pool_index(&event)
-        .or_else(|| event.cast::<Packet>().pool().map(|pool| skin::AnyPool::index(&pool)));
-    index.map_or(Failure::VALUE, |index| tables().pools.at(index))
+    skin::pool_index(&event).map_or(Failure::VALUE, |index| tables().pools.at(index))
 }
 
 pub fn c_type(event_type: EventType) -> odp_event_type_t {
@@ -108,16 +106,15 @@ c_api! {
         }
         counts[0] as c_int
     }
-    fn odp_event_pool(event: odp_event_t) -> odp_pool_t {
+    fn odprs_event_pool(event: odp_event_t) -> odp_pool_t {
         // ODP names no pool for a timeout.
         if event.event_type() == EventType::Timeout { Failure::VALUE } else { pool_of(event) }
     }
-    fn odp_event_user_area(event: odp_event_t) -> *mut c_void { with_user(event, area) }
-    fn odp_event_user_area_and_flag(event: odp_event_t, flag: Out<c_int>) -> *mut c_void {
+    fn odprs_event_user_area(event: odp_event_t, flag: Out<c_int>) -> *mut c_void {
         let has_flag = !matches!(event.event_type(), EventType::Buffer | EventType::Timeout);
         with_user(event, |event| (flag.set(if has_flag { event.user_flag().into() } else { -1 }), area(event)).1)
     }
-    fn odp_event_user_flag_set(event: odp_event_t, val: c_int) { with_user(event, |event| event.set_user_flag(val != 0)) }
+    fn odprs_event_user_flag_set(event: odp_event_t, val: c_int) { with_user(event, |event| event.set_user_flag(val != 0)) }
     fn odp_event_is_valid(event: odp_event_t) -> c_int { (event.is_valid() && pool_of(event).is_valid()).into() }
     fn odp_event_free(event: odp_event_t) { drop(event.take()) }
     fn odprs_free_multi(events: *const c_void, num: c_int) {

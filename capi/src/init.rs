@@ -5,7 +5,7 @@ use std::ffi::CString;
 use std::sync::{Mutex, MutexGuard, RwLock};
 
 use crate::prelude::*;
-use crate::{mask, thread};
+use crate::{limits, machine, mask, thread};
 
 static INSTANCE: Mutex<Option<Instance>> = Mutex::new(None);
 /// The running instance's parameters.
@@ -15,8 +15,6 @@ static PARAMS: RwLock<Option<Settings>> = RwLock::new(None);
 pub struct Settings {
     log: odp_log_func_t,
     abort: odp_abort_func_t,
-    pub workers: c_int,
-    pub controls: c_int,
     pub forks: bool,
 }
 
@@ -96,16 +94,14 @@ unsafe fn start(
         .map(|cpus| unsafe { cpus.as_ref() }.map(mask::cpus));
     params.memory_model = if forks { MemoryModel::Process } else { MemoryModel::Thread };
 
-    settle(Some(Settings {
-        log: given.log_fn,
-        abort: given.abort_fn,
-        workers: given.num_worker,
-        controls: given.num_control,
-        forks,
-    }));
+    settle(Some(Settings { log: given.log_fn, abort: given.abort_fn, forks }));
     let started = if attach { Instance::attach(&params) } else { Instance::init(&params) };
     match started.map_err(Fault::from).and_then(|odp| open_tables(&odp).map(|()| odp)) {
-        Ok(odp) => Ok(owner.insert(odp).id().0),
+        Ok(odp) => {
+            limits::record(&odp, &params);
+            machine::survey();
+            Ok(owner.insert(odp).id().0)
+        }
         Err(fault) => {
             // With no instance, the platform no longer knows the program's log function.
             Dpdk::set_thread_log(Some(log));
@@ -142,12 +138,13 @@ c_api! {
         let odp = owner.take().ok_or_else(|| invalid("ODP has ended"))?;
         // With nothing in them the tables can go first, and else the platform lists what is alive.
         let empty = all.pools.is_empty() && all.ports.is_empty() && all.timer_pools.is_empty() && all.blocks.is_empty();
-        let bare = empty && odp.queues().is_empty() && thread::count(&odp) == 0;
+        let bare = empty && odp.queues().is_empty() && thread::count() == 0;
         bare.then(close_tables);
         odp.term().or_else(|refused| {
             let odp = owner.insert(refused.item);
             bare.then(|| open_tables(odp)).transpose().and(Err(refused.reason.into()))
         })?;
+        limits::forget();
         settle(None);
         0
     }

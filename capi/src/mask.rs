@@ -86,7 +86,8 @@ fn default_cpus(
 }
 
 fn of_kind(mask: &Out<odp_thrmask_t>, kind: ThreadKind) -> Outcome<c_int> {
-    let threads = instance()?.threads(kind);
+    crate::limits::check_running()?;
+    let threads = skin::threads(kind);
     mask.set(store_all(threads.iter()));
     Ok(threads.len() as c_int)
 }

@@ -1,7 +1,7 @@
 //! A packet's bytes and segments.
 
-use crate::event::allocate;
-use crate::packet_meta::settle;
+use crate::event::{allocate, pool_of};
+use crate::packet_meta::{settle, store_headers};
 use crate::prelude::*;
 
 /// The longest packet in C, whose layer offsets have 16 bits.
@@ -19,7 +19,20 @@ fn part(offset: u32, len: u32) -> std::ops::Range<usize> {
 }
 
 /// Where a byte lies, or the end of the last segment, and how many follow it there.
-fn place(packet: &Packet, mut offset: usize) -> (*mut c_void, u32) {
+#[inline]
+fn place(packet: &Packet, offset: usize) -> (*mut c_void, u32) {
+    match packet.data().get(offset..).filter(|rest| !rest.is_empty() || offset == packet.len()) {
+        Some(rest) => (rest.as_ptr().cast_mut().cast(), narrow(rest.len())),
+        None => place_in_chain(packet, offset),
+    }
+}
+
+#[inline]
+fn tail(packet: &Packet) -> *mut c_void {
+    place(packet, packet.len()).0
+}
+
+fn place_in_chain(packet: &Packet, mut offset: usize) -> (*mut c_void, u32) {
     let mut segments = packet.segments().peekable();
     while let Some(segment) = segments.next() {
         if offset < segment.len() || segments.peek().is_none() {
@@ -34,6 +47,7 @@ fn place(packet: &Packet, mut offset: usize) -> (*mut c_void, u32) {
 }
 
 /// Runs a change that keeps the bytes where they are, and returns whether the metadata has moved.
+#[inline(always)]
 fn reshape(
     pkt: &mut odp_packet_t,
     change: impl FnOnce(&mut Packet) -> Result<(), Reason>,
@@ -43,6 +57,7 @@ fn reshape(
     Ok((pkt.as_raw() != before).into())
 }
 
+#[inline]
 fn report(packet: &Packet, offset: usize, data_ptr: &Out<*mut c_void>, seg_len: &Out<u32>) {
     let (address, len) = place(packet, offset);
     data_ptr.set(address);
@@ -59,15 +74,14 @@ c_api! {
     fn odp_packet_reset_max_len(pkt: odp_packet_t) -> u32 { narrow(skin::packet_capacity(&pkt)) }
     fn odp_packet_reset_meta(pkt: odp_packet_t) { pkt.reset_metadata() }
 
-    fn odp_packet_headroom(pkt: odp_packet_t) -> u32 { narrow(skin::base_headroom(&pkt)) }
-    fn odp_packet_tailroom(pkt: odp_packet_t) -> u32 { narrow(pkt.tailroom()) }
-    fn odp_packet_tail(pkt: odp_packet_t) -> *mut c_void { place(&pkt, pkt.len()).0 }
-    fn odp_packet_push_head(pkt: odp_packet_t, len: u32) -> *mut c_void {
+    fn odprs_packet_headroom(pkt: odp_packet_t) -> u32 { narrow(skin::base_headroom(&pkt)) }
+    fn odprs_packet_tailroom(pkt: odp_packet_t) -> u32 { narrow(pkt.tailroom()) }
+    fn odprs_packet_push_head(pkt: odp_packet_t, len: u32) -> *mut c_void {
         settle(&mut pkt).push_head(len as usize).map(<[u8]>::as_mut_ptr).or_else(|reason| skin::push_base_head(&mut pkt, len as usize).ok_or(reason))?.cast()
     }
-    fn odp_packet_pull_head(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).pull_head(len as usize).map(|()| place(&pkt, 0).0)? }
-    fn odp_packet_push_tail(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).push_tail(len as usize)?.as_mut_ptr().cast() }
-    fn odp_packet_pull_tail(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).pull_tail(len as usize).map(|()| odp_packet_tail(pkt))? }
+    fn odprs_packet_pull_head(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).pull_head(len as usize).map(|()| place(&pkt, 0).0)? }
+    fn odprs_packet_push_tail(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).push_tail(len as usize)?.as_mut_ptr().cast() }
+    fn odprs_packet_pull_tail(pkt: odp_packet_t, len: u32) -> *mut c_void { settle(&mut pkt).pull_tail(len as usize).map(|()| tail(&pkt))? }
     fn odp_packet_extend_head(pkt: &mut odp_packet_t, len: u32, data_ptr: Out<*mut c_void>, seg_len: Out<u32>) -> c_int {
         reshape(pkt, |packet| packet.extend_head(growth(packet, len)?).map(|()| report(packet, 0, &data_ptr, &seg_len)))?
     }
@@ -80,7 +94,7 @@ c_api! {
     }
     fn odp_packet_trunc_tail(pkt: &mut odp_packet_t, len: u32, tail_ptr: Out<*mut c_void>, tailroom: Out<u32>) -> c_int {
         let moved = reshape(pkt, |packet| packet.truncate_tail(len as usize))?;
-        tail_ptr.set(odp_packet_tail(*pkt));
+        tail_ptr.set(tail(pkt));
         tailroom.set(narrow(pkt.tailroom()));
         moved
     }
@@ -106,24 +120,32 @@ c_api! {
 
     fn odp_packet_ref(pkt: odp_packet_t, offset: u32) -> odp_packet_t { pkt.reference(offset as usize)?.into() }
     fn odp_packet_ref_static(pkt: odp_packet_t) -> odp_packet_t {
-        let mut reference = pkt.reference(0)?;
-        reference.copy_metadata(&pkt);
-        reference.into()
+        // With several owners, no question about the packet may write to it.
+        if skin::stored_headers(&pkt).is_none() {
+            store_headers(&mut pkt);
+        }
+        skin::static_reference(&mut pkt).ok_or(Reason::Full)?.into()
     }
     fn odp_packet_ref_pkt(pkt: odp_packet_t, offset: u32, hdr: odp_packet_t) -> odp_packet_t {
         settle(&mut hdr).append(pkt.reference(offset as usize)?).map_err(|refused| refused.reason)?;
         hdr
     }
-    fn odp_packet_has_ref(pkt: odp_packet_t) -> c_int { pkt.is_shared().into() }
+    fn odprs_packet_has_ref(pkt: odp_packet_t) -> c_int { pkt.is_shared().into() }
 
     fn odp_packet_copy(pkt: odp_packet_t, pool: odp_pool_t) -> odp_packet_t {
-        require(pool.param.pkt.uarea_size >= crate::packet_meta::user_area_size(pkt), "the pool's user area is too small")?;
+        let own = pool_of(pkt.cast());
+        let fits = !own.is_valid() || own.param.pkt.uarea_size <= pool.param.pkt.uarea_size;
+        require(fits, "the pool's user area is too small")?;
         pkt.copy(pool.packets()?)?.into()
     }
     fn odp_packet_copy_part(pkt: odp_packet_t, offset: u32, len: u32, pool: odp_pool_t) -> odp_packet_t {
         pkt.copy_part(part(offset, len), pool.packets()?)?.into()
     }
     fn odp_packet_copy_to_mem(pkt: odp_packet_t, offset: u32, len: u32, dst: *mut c_void) -> c_int {
+        if let Some(bytes) = pkt.data().get(part(offset, len)) {
+            dst.cast::<u8>().copy_from(bytes.as_ptr(), bytes.len());
+            return Ok(0);
+        }
         let mut done = 0;
         for piece in skin::packet_pieces(&pkt, offset as usize, len as usize)? {
             dst.cast::<u8>().add(done).copy_from(piece.as_ptr(), piece.len());
@@ -133,6 +155,10 @@ c_api! {
     }
     // ODP lets a packet write what lies before a reference's offset, though that shares a segment.
     fn odp_packet_copy_from_mem(pkt: odp_packet_t, offset: u32, len: u32, src: *const c_void) -> c_int {
+        if let Some(bytes) = pkt.data_mut().and_then(|data| data.get_mut(part(offset, len))) {
+            bytes.as_mut_ptr().copy_from(src.cast(), bytes.len());
+            return Ok(0);
+        }
         let mut done = 0;
         for piece in skin::packet_pieces(&pkt, offset as usize, len as usize)? {
             let (address, len) = (piece.as_ptr().expose_provenance(), piece.len());

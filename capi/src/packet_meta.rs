@@ -3,7 +3,6 @@
 
 use odp::api::{Layer, Protocol};
 
-use crate::event::pool_of;
 use crate::prelude::*;
 
 /// The places in a packet's marks, as a shift and a width.
@@ -19,29 +18,20 @@ const NO_OFFSET: u32 = ODP_PACKET_OFFSET_INVALID;
 /// Stores what a received packet's headers are now.
 #[inline]
 pub fn settle(packet: &mut Packet) -> &mut Packet {
-    if packet.input_port().is_some() && skin::stored_headers(packet).is_none() {
-        packet.set_headers(packet.headers());
+    if skin::awaits_parsing(packet) {
+        store_headers(packet);
     }
     packet
+}
+
+#[inline(never)]
+pub fn store_headers(packet: &mut Packet) {
+    skin::store_headers(packet);
 }
 
 #[inline]
 fn headers(packet: &mut Packet) -> Headers {
     skin::stored_headers(settle(packet)).unwrap_or_default()
-}
-
-fn change(packet: &mut Packet, edit: impl FnOnce(&mut Headers)) {
-    let mut own = headers(packet);
-    edit(&mut own);
-    packet.set_headers(own);
-}
-
-fn layer(headers: &mut Headers, layer: c_int) -> &mut Option<u16> {
-    match layer {
-        2 => &mut headers.l2_offset,
-        3 => &mut headers.l3_offset,
-        _ => &mut headers.l4_offset,
-    }
 }
 
 fn mark(packet: &Packet, (shift, width): (u32, u32)) -> u32 {
@@ -62,6 +52,7 @@ fn status(status: ChecksumStatus) -> odp_packet_chksum_status_t {
 }
 
 /// The flags come first, since the application may have changed them.
+#[inline(always)]
 fn results(packet: &mut Packet) -> odp_packet_parse_result_t {
     let own = headers(packet);
     let pick = |choices: &[(PacketFlags, u32)]| {
@@ -107,57 +98,51 @@ fn results(packet: &mut Packet) -> odp_packet_parse_result_t {
     }
 }
 
-pub fn user_area_size(pkt: odp_packet_t) -> u32 {
-    if pkt.user_area().is_empty() {
-        0
-    } else {
-        Some(pool_of(pkt.cast()))
-            .filter(Entry::is_valid)
-            .map_or(0, |pool| pool.param.pkt.uarea_size)
-    }
+/// `param` as the parser takes it.
+#[inline(always)]
+fn parse_params(param: &odp_packet_parse_param_t) -> Outcome<ParseParams> {
+    let protocol = match param.proto {
+        ODP_PROTO_ETH => Protocol::Ethernet,
+        ODP_PROTO_IPV4 => Protocol::Ipv4,
+        ODP_PROTO_IPV6 => Protocol::Ipv6,
+        _ => return Err(invalid("the protocol is not set")),
+    };
+    let last_layer = match param.last_layer {
+        ODP_PROTO_LAYER_L4 | ODP_PROTO_LAYER_ALL => Layer::L4,
+        ODP_PROTO_LAYER_L3 => Layer::L3,
+        ODP_PROTO_LAYER_L2 => Layer::L2,
+        _ => return Err(invalid("the last layer is not set")),
+    };
+    // SAFETY: both of the union's members are integers.
+    let checksums = Checksums::from_bits_truncate(unsafe { param.chksums.all_chksum } as u8);
+    Ok(ParseParams::new().protocol(protocol).last_layer(last_layer).checksums(checksums))
 }
 
-// The inline functions of `events.h` count on these.
+// The inline functions of `packet_meta.h` count on these.
 const _: () =
     assert!(PacketFlags::ICMP.bits() == 1 << 20 && PacketFlags::L2_ERROR.bits() == 1 << 24);
 
 c_api! {
     fn odp_packet_parse(pkt: odp_packet_t, offset: u32, param: &odp_packet_parse_param_t) -> c_int {
-        let protocol = [Protocol::Ethernet, Protocol::Ipv4, Protocol::Ipv6].get((param.proto as usize).wrapping_sub(1)).copied();
-        let last = [Layer::L2, Layer::L3, Layer::L4, Layer::L4].get((param.last_layer as usize).wrapping_sub(1)).copied();
-        let (protocol, last) = protocol.zip(last).ok_or_else(|| invalid("the protocol or the last layer is not set"))?;
-        let checksums = Checksums::from_bits_truncate(param.chksums.all_chksum as u8);
-        let found = pkt.parse(&ParseParams::new().offset(offset as usize).protocol(protocol).last_layer(last).checksums(checksums));
+        let found = pkt.parse(&parse_params(param)?.offset(offset as usize));
         -c_int::from(found.has_error())
     }
     fn odp_packet_parse_multi(pkt: *const odp_packet_t, offset: *const u32, num: c_int, param: &odp_packet_parse_param_t) -> c_int {
-        array(pkt, num).iter().zip(array(offset, num)).take_while(|&(&pkt, &offset)| odp_packet_parse(pkt, offset, param) == 0).count() as c_int
+        let (packets, params) = (array(pkt, num), parse_params(param)?);
+        packets.iter().for_each(|packet| packet.prefetch());
+        for (done, (&packet, &offset)) in (0..).zip(packets.iter().zip(array(offset, num))) {
+            if { packet }.parse(&params.offset(offset as usize)).has_error() {
+                return Ok(done);
+            }
+        }
+        packets.len() as c_int
     }
     fn odp_packet_parse_result(pkt: odp_packet_t, result: Out<odp_packet_parse_result_t>) { result.set(results(&mut pkt)) }
     fn odp_packet_parse_result_multi(pkt: *const odp_packet_t, result: *mut *mut odp_packet_parse_result_t, num: c_int) {
         array(pkt, num).iter().zip(array(result, num)).for_each(|(&pkt, &result)| odp_packet_parse_result(pkt, Out::at(result)))
     }
-    fn odprs_packet_flags(pkt: odp_packet_t) -> u32 { headers(&mut pkt).flags.bits() }
-    fn odprs_packet_flags_set(pkt: odp_packet_t, flags: u32, on: c_int) {
-        // A stacked tag is a tag too, and setting a plain one says that it is not stacked.
-        let flags = PacketFlags::from_bits_retain(flags);
-        change(&mut pkt, |own| {
-            if flags.intersects(PacketFlags::VLAN | PacketFlags::QINQ) {
-                own.flags.remove(PacketFlags::QINQ);
-                own.flags.set(PacketFlags::VLAN, on != 0);
-            }
-            own.flags.set(flags, on != 0)
-        })
-    }
-    fn odprs_packet_layer(pkt: odp_packet_t, number: c_int) -> u32 { layer(&mut headers(&mut pkt), number).map_or(NO_OFFSET, u32::from) }
-    fn odprs_packet_layer_set(pkt: odp_packet_t, number: c_int, offset: u32) -> c_int {
-        let offset = (offset < narrow(pkt.len()).min(NO_OFFSET)).then_some(offset as u16).ok_or(Reason::OutOfRange)?;
-        change(&mut pkt, |own| {
-            *layer(own, number) = Some(offset);
-            own.flags |= if number == 2 { PacketFlags::L2 } else { PacketFlags::empty() };
-        });
-        0
-    }
+    fn odprs_packet_store_headers(pkt: odp_packet_t) { skin::store_headers(&mut pkt) }
+    fn odprs_fail_out_of_range() -> c_int { Err(Reason::OutOfRange)? }
     fn odp_packet_l2_type(pkt: odp_packet_t) -> odp_proto_l2_type_t { results(&mut pkt).l2_type }
     fn odp_packet_l3_type(pkt: odp_packet_t) -> odp_proto_l3_type_t { results(&mut pkt).l3_type }
     fn odp_packet_l4_type(pkt: odp_packet_t) -> odp_proto_l4_type_t { results(&mut pkt).l4_type }
@@ -166,22 +151,12 @@ c_api! {
     fn odp_packet_l3_chksum_insert(pkt: odp_packet_t, insert: c_int) { pkt.override_checksum_insertion(Some(insert != 0), None) }
     fn odp_packet_l4_chksum_insert(pkt: odp_packet_t, insert: c_int) { pkt.override_checksum_insertion(None, Some(insert != 0)) }
 
-    fn odp_packet_input(pkt: odp_packet_t) -> odp_pktio_t { tables().ports.at(pkt.input_port().map_or(usize::MAX, usize::from)) }
     fn odp_packet_input_set(pkt: odp_packet_t, pktio: odp_pktio_t) {
-        change(&mut pkt, |_| ());
+        store_headers(&mut pkt);
         pkt.set_input_port(pktio.is_valid().then(|| tables().ports.index(pktio)).transpose()?.map(|index| index as u16))
     }
-    fn odp_packet_user_ptr(pkt: odp_packet_t) -> *mut c_void { std::ptr::with_exposed_provenance_mut(pkt.user_value() as usize) }
-    fn odp_packet_user_ptr_set(pkt: odp_packet_t, user_ptr: *const c_void) { pkt.set_user_value(user_ptr.expose_provenance() as u64) }
-    fn odp_packet_user_area_size(pkt: odp_packet_t) -> u32 { user_area_size(pkt) }
-    fn odp_packet_has_flow_hash(pkt: odp_packet_t) -> c_int { pkt.flow_hash().is_some().into() }
-    fn odp_packet_has_flow_hash_clr(pkt: odp_packet_t) { pkt.set_flow_hash(None) }
-    fn odp_packet_flow_hash(pkt: odp_packet_t) -> u32 { pkt.flow_hash().unwrap_or(0) }
-    fn odp_packet_flow_hash_set(pkt: odp_packet_t, flow_hash: u32) { pkt.set_flow_hash(Some(flow_hash)) }
-    fn odp_packet_has_ts(pkt: odp_packet_t) -> c_int { pkt.timestamp().is_some().into() }
-    fn odp_packet_has_ts_clr(pkt: odp_packet_t) { pkt.set_timestamp(None) }
-    fn odp_packet_ts(pkt: odp_packet_t) -> odp_time_t { odp_time_t { u64_: pkt.timestamp().map_or(0, Time::as_nanos) } }
-    fn odp_packet_ts_set(pkt: odp_packet_t, timestamp: odp_time_t) { pkt.set_timestamp(Some(Time::from_nanos(timestamp.u64_))) }
+    fn odprs_packet_user_ptr(pkt: odp_packet_t) -> *mut c_void { std::ptr::with_exposed_provenance_mut(pkt.user_value() as usize) }
+    fn odprs_packet_user_ptr_set(pkt: odp_packet_t, user_ptr: *const c_void) { pkt.set_user_value(user_ptr.expose_provenance() as u64) }
 
     fn odp_packet_color(pkt: odp_packet_t) -> odp_packet_color_t { mark(&pkt, COLOR) }
     fn odp_packet_color_set(pkt: odp_packet_t, color: odp_packet_color_t) { set_mark(&mut pkt, COLOR, color) }

@@ -123,7 +123,10 @@ fn enter(
         param,
         filters: !info.promiscuous,
     };
-    tables().ports.insert([info.index.into()].into_iter(), port)
+    let index = usize::from(info.index);
+    let handle = tables().ports.insert([index].into_iter(), port)?;
+    tables().port_handles[index].store(handle.0, SeqCst);
+    Ok(handle)
 }
 
 c_api! {
@@ -159,6 +162,7 @@ c_api! {
     fn odp_pktio_close(pktio: odp_pktio_t) -> c_int {
         skin::founder_only("close a port")?;
         require(!pktio.valid()?.read()?.started, "the port is started: stop it first")?;
+        tables().port_handles[tables().ports.index(pktio)?].store(null_mut(), SeqCst);
         tables().ports.remove(pktio)?
     }
 

@@ -149,7 +149,11 @@ fn create(name: Option<String>, param: &odp_pool_param_t) -> Outcome<Pool> {
 fn enter(pool: Pool, param: odp_pool_param_t) -> Outcome<odp_pool_t> {
     let (index, name) =
         any!(&pool, pool => (pool.index(), pool.info().params.name.as_deref().map(c_text)));
-    tables().pools.insert([index].into_iter(), PoolEntry { pool, param, name })
+    let handle = tables().pools.insert([index].into_iter(), PoolEntry { pool, param, name })?;
+    if let Pool::Packet(pool) = &handle.pool {
+        skin::name_packet_pool(pool, handle.0.cast(), param.pkt.uarea_size);
+    }
+    Ok(handle)
 }
 
 /// Fills the fields that the capability of every type of pool has.
@@ -190,6 +194,9 @@ c_api! {
     fn odp_pool_destroy(pool: odp_pool_t) -> c_int {
         // Its memory goes when its last event is back, and a queue with an aggregator lets go of it.
         any!(&pool.valid()?.pool, pool => pool.write_off());
+        if let Pool::Packet(packets) = &pool.pool {
+            skin::name_packet_pool(packets, null_mut(), 0);
+        }
         tables().pools.remove(pool)?
     }
     fn odp_pool_lookup(name: *const c_char) -> odp_pool_t {

@@ -8,7 +8,7 @@ use crate::queue::{MAX_OF_A_TYPE, aggregator_capability, group};
 use crate::{mask, thread};
 
 pub fn priorities() -> c_int {
-    instance().map_or(0, |odp| odp.schedule_capability().priorities as c_int)
+    crate::limits::PRIORITIES.get().unwrap_or(0)
 }
 
 /// The usual call for one event, in few instructions. After `None`, [`several`] is called.

@@ -15,6 +15,8 @@ pub struct Tables {
     /// By the platform's index.
     pub pools: Slots<crate::pool::PoolEntry, { skin::MAX_POOLS }>,
     pub ports: Slots<crate::pktio::Port, { ODP_PKTIO_MAX_INDEX as usize + 1 }>,
+    /// The same ports, as the header's inline functions read them.
+    pub port_handles: [AtomicPtr<crate::pktio::Port>; ODP_PKTIO_MAX_INDEX as usize + 1],
     pub queues: [crate::queue::QueueEntry; skin::MAX_QUEUES],
     /// Held while a queue is made or looked up, so that nobody finds one before its entry is written.
     pub queue_names: odp::sync::SpinLock<()>,
@@ -41,7 +43,25 @@ pub fn open_tables(odp: &Instance) -> Outcome<()> {
     TABLES.store(block.as_ptr().as_ptr().cast(), Ordering::Release);
     tables().started.store(Dpdk::now().as_nanos(), Ordering::Relaxed);
     *MEMORY.lock().expect("nothing panics under it") = Some(block);
+    publish_layout();
     Ok(())
+}
+
+/// Tells the header's inline functions where things lie.
+fn publish_layout() {
+    let mbuf = &skin::MBUF_LAYOUT;
+    let layout = odprs_layout_t {
+        has_headers: mbuf.has_headers.bit(),
+        has_state: mbuf.has_state.bit(),
+        has_timestamp: mbuf.has_timestamp.bit(),
+        offsets_stale: mbuf.offsets_stale.bit(),
+        headers: mbuf.headers.offset(),
+        state: mbuf.state.offset(),
+        timestamp: mbuf.timestamp.offset(),
+        ports: tables().port_handles.as_ptr().cast(),
+    };
+    // SAFETY: no thread uses ODP while its tables are opened.
+    unsafe { odprs_layout = layout };
 }
 
 pub fn close_tables() {

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 
-use crate::init::settings;
+use crate::limits;
 use crate::prelude::*;
 
 thread_local! {
@@ -100,22 +100,22 @@ pub unsafe fn current<'a>() -> Outcome<&'a mut Thread> {
     unsafe { entered() }.ok_or_else(|| invalid("odp_init_local has not been called on this thread"))
 }
 
-pub fn count(odp: &Instance) -> usize {
-    odp.threads(ThreadKind::Worker).len() + odp.threads(ThreadKind::Control).len()
+/// The threads of both kinds. There is an instance.
+pub fn count() -> usize {
+    skin::thread_count(ThreadKind::Worker) + skin::thread_count(ThreadKind::Control)
 }
 
-fn limit(pick: fn(crate::init::Settings) -> c_int) -> Outcome<c_int> {
-    let given = settings().filter(|settings| settings.workers + settings.controls != 0).map(pick);
-    Ok(given.unwrap_or(instance()?.max_threads() as c_int))
+fn count_of(kind: ThreadKind) -> Outcome<c_int> {
+    limits::check_running().map(|()| skin::thread_count(kind) as c_int)
 }
 
 c_api! {
     fn odp_thread_id() -> c_int { current()?.id() as c_int }
     fn odp_thread_type() -> odp_thread_type_t { (current()?.kind() != ThreadKind::Worker).into() }
-    fn odp_thread_count() -> c_int { count(&instance()?) as c_int }
-    fn odp_thread_worker_count() -> c_int { instance()?.threads(ThreadKind::Worker).len() as c_int }
-    fn odp_thread_control_count() -> c_int { instance()?.threads(ThreadKind::Control).len() as c_int }
-    fn odp_thread_count_max() -> c_int { instance()?.max_threads() as c_int }
-    fn odp_thread_worker_count_max() -> c_int { limit(|settings| settings.workers)? }
-    fn odp_thread_control_count_max() -> c_int { limit(|settings| settings.controls)? }
+    fn odp_thread_count() -> c_int { limits::check_running().map(|()| count() as c_int)? }
+    fn odp_thread_worker_count() -> c_int { count_of(ThreadKind::Worker)? }
+    fn odp_thread_control_count() -> c_int { count_of(ThreadKind::Control)? }
+    fn odp_thread_count_max() -> c_int { limits::THREADS.get()? }
+    fn odp_thread_worker_count_max() -> c_int { limits::WORKERS.get()? }
+    fn odp_thread_control_count_max() -> c_int { limits::CONTROL_THREADS.get()? }
 }

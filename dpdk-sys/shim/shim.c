@@ -63,9 +63,22 @@ unsigned shim_mempool_stored(const struct rte_mempool *pool)
 	return rte_mempool_get_ops(pool->ops_index)->get_count(pool);
 }
 
-int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count)
+struct rte_mbuf *shim_pktmbuf_alloc_one(struct rte_mempool *pool, uint16_t len)
 {
-	return rte_pktmbuf_alloc_bulk(pool, mbufs, count);
+	struct rte_mbuf *mbuf = rte_pktmbuf_alloc(pool);
+
+	if (mbuf)
+		mbuf->pkt_len = mbuf->data_len = len;
+	return mbuf;
+}
+
+int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count, uint16_t len)
+{
+	int status = rte_pktmbuf_alloc_bulk(pool, mbufs, count);
+
+	for (unsigned i = 0; status == 0 && i < count; i++)
+		mbufs[i]->pkt_len = mbufs[i]->data_len = len;
+	return status;
 }
 
 const char *shim_mempool_driver(const struct rte_mempool *pool)
@@ -86,11 +99,6 @@ void shim_pktmbuf_free(struct rte_mbuf *mbuf)
 void shim_pktmbuf_free_all(struct rte_mbuf **mbufs, unsigned count)
 {
 	rte_pktmbuf_free_bulk(mbufs, count);
-}
-
-uint16_t shim_pktmbuf_user_area(const struct rte_mbuf *mbuf)
-{
-	return memcmp(mbuf->pool->name, "odp_pool", 8) == 0 ? rte_pktmbuf_priv_size(mbuf->pool) : 0;
 }
 
 uint16_t shim_pktmbuf_holders(struct rte_mbuf *mbuf)

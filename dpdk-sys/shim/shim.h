@@ -41,6 +41,11 @@ SHIM_FIELD(MBUF_DATA_OFF, rte_mbuf, data_off, 2);
 SHIM_FIELD(MBUF_REFCNT, rte_mbuf, refcnt, 2);
 SHIM_FIELD(MBUF_NB_SEGS, rte_mbuf, nb_segs, 2);
 SHIM_FIELD(MBUF_OL_FLAGS, rte_mbuf, ol_flags, 8);
+SHIM_FIELD(MBUF_PACKET_TYPE, rte_mbuf, packet_type, 4);
+SHIM_FIELD(MBUF_VLAN, rte_mbuf, vlan_tci, 2);
+SHIM_FIELD(MBUF_OUTER_VLAN, rte_mbuf, vlan_tci_outer, 2);
+SHIM_FIELD(MBUF_TX_OFFLOAD, rte_mbuf, tx_offload, 8);
+SHIM_FIELD(MBUF_SHINFO, rte_mbuf, shinfo, 8);
 SHIM_FIELD(MBUF_PKT_LEN, rte_mbuf, pkt_len, 4);
 SHIM_FIELD(MBUF_DATA_LEN, rte_mbuf, data_len, 2);
 SHIM_FIELD(MBUF_BUF_LEN, rte_mbuf, buf_len, 2);
@@ -64,6 +69,10 @@ SHIM_FIELD(RING_CONS_TAIL, rte_ring, cons.tail, 4);
 #endif
 
 static const uint64_t SHIM_MBUF_BORROWS_DATA = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
+static const uint64_t SHIM_MBUF_EXTERNAL = RTE_MBUF_F_EXTERNAL;
+/* Where the private data of a mempool starts, without caches and with them. */
+static const size_t SHIM_MEMPOOL_PRIVATE = RTE_MEMPOOL_HEADER_SIZE((struct rte_mempool *)0, 0);
+static const size_t SHIM_MEMPOOL_PRIVATE_CACHED = RTE_MEMPOOL_HEADER_SIZE((struct rte_mempool *)0, 1);
 static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
 static const unsigned SHIM_MEMPOOL_ONE_THREAD = RTE_MEMPOOL_F_SP_PUT | RTE_MEMPOOL_F_SC_GET;
 static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
@@ -110,13 +119,13 @@ void shim_mempool_flush(struct rte_mempool *pool);
 /* The number of objects in the common store, caches left out. */
 unsigned shim_mempool_stored(const struct rte_mempool *pool);
 
-int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count);
+/* Both give each mbuf `len` bytes, which must fit behind its headroom. */
+struct rte_mbuf *shim_pktmbuf_alloc_one(struct rte_mempool *pool, uint16_t len);
+int shim_pktmbuf_alloc(struct rte_mempool *pool, struct rte_mbuf **mbufs, unsigned count, uint16_t len);
 const char *shim_mempool_driver(const struct rte_mempool *pool);
 uint16_t shim_pktmbuf_room(struct rte_mempool *pool);
 void shim_pktmbuf_free(struct rte_mbuf *mbuf);
 void shim_pktmbuf_free_all(struct rte_mbuf **mbufs, unsigned count);
-/* The bytes of the mbuf's private area if its pool is one of ours, and else 0. */
-uint16_t shim_pktmbuf_user_area(const struct rte_mbuf *mbuf);
 /* How many mbufs hold the bytes of this one; at least 2 for an external buffer. */
 uint16_t shim_pktmbuf_holders(struct rte_mbuf *mbuf);
 /* A segment from the same pool with the same bytes, or NULL. */

@@ -1,8 +1,11 @@
 //! What only the C library needs: C has no guards or owners, so it does by hand what they do. None of
 //! this is part of the stable API.
 
+use std::ffi::c_void;
+use std::mem::offset_of;
 use std::ops::RangeInclusive;
 use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
 
 use odp_api::{Reason, Result};
 
@@ -13,11 +16,14 @@ use crate::{
 };
 
 pub use crate::event::pool::MAX_POOLS;
+pub use crate::instance::{thread_count, threads};
 pub use crate::parts::{RecursiveRwLock, RecursiveSpinLock};
 pub use crate::queue::MAX_QUEUES;
 pub use crate::queue::context::{
     lock as order_lock, unlock as order_unlock, wait_for_turn as order_wait,
 };
+pub use crate::rte::POOL_NAME_START;
+pub use crate::rte::dynamic::LAYOUT as MBUF_LAYOUT;
 
 /// The bytes before a new packet's data.
 pub const HEADROOM: usize = rte::HEADROOM as usize;
@@ -100,7 +106,7 @@ macro_rules! indexed {
 }
 indexed!(BufferPool, PacketPool, TimeoutPool, VectorPool);
 
-/// The index of the pool of an event that is no packet.
+/// The index of an event's pool; `None` for a host's that has not been wrapped.
 #[inline]
 pub fn pool_index(event: &Event) -> Option<usize> {
     event.pool_slot()
@@ -117,11 +123,13 @@ pub fn pause(thread: &mut Thread) {
 }
 
 /// The longest that [`reset`](odp_api::Packet::reset) can make a packet.
+#[inline]
 pub fn packet_capacity(packet: &Packet) -> usize {
     packet.0.capacity()
 }
 
 /// The headroom of a packet whose first segment is its own, though references share that.
+#[inline]
 pub fn base_headroom(packet: &Packet) -> usize {
     packet.0.base_headroom()
 }
@@ -150,16 +158,60 @@ pub fn stored_headers(packet: &Packet) -> Option<odp_api::Headers> {
     packet.stored_headers()
 }
 
+/// Stores a packet's headers, if it has none: as they are now if it has been received, and else empty.
+#[inline(always)]
+pub fn store_headers(packet: &mut Packet) {
+    match (packet.0.has_headers(), packet.0.port()) {
+        (true, _) => {}
+        (false, Some(_)) => packet.store_as_received(),
+        (false, None) => odp_api::Packet::set_headers(packet, odp_api::Headers::default()),
+    }
+}
+
+/// Whether a packet has been received, and nobody has asked about its headers yet.
+#[inline(always)]
+pub fn awaits_parsing(packet: &Packet) -> bool {
+    !packet.0.has_headers() && packet.0.port().is_some()
+}
+
+/// Counts another owner of the packet, unless it has too many.
+///
+/// # Safety
+/// While there are several, no owner changes the packet or its metadata.
+#[inline]
+pub unsafe fn static_reference(packet: &mut Packet) -> Option<Packet> {
+    // SAFETY: the caller's promise.
+    unsafe { packet.0.static_reference() }.map(Packet)
+}
+
+/// Tells the packets of one of our pools its C handle, and the size of their user areas.
+pub fn name_packet_pool(pool: &PacketPool, handle: *mut c_void, user_area_size: u32) {
+    // SAFETY: the pool holds mbufs, and its handle keeps it alive.
+    if let Some(private) = unsafe { pool.handle().mempool().private() } {
+        private.c_handle.store(handle, Relaxed);
+        private.c_user_area_size.store(user_area_size, Relaxed);
+    }
+}
+
+/// The places and bits that the C header's inline functions need, besides those of DPDK's own.
+pub const INLINE_CONSTANTS: [(&str, usize); 5] = [
+    ("POOL_HANDLE", offset_of!(rte::PoolPrivate, c_handle)),
+    ("POOL_USER_AREA_SIZE", offset_of!(rte::PoolPrivate, c_user_area_size)),
+    ("STATE_BITS", rte::meta::STATE_BITS),
+    ("USER_FLAG", rte::meta::USER_FLAG as usize),
+    ("USER_TAG_SHIFT", rte::meta::USER_TAG_SHIFT as usize),
+];
+
 /// Metadata that only C has, such as the colour. It starts as 0.
 #[inline]
 pub fn marks(packet: &Packet) -> u32 {
-    packet.marks()
+    packet.0.marks()
 }
 
 /// Sets that.
 #[inline]
 pub fn set_marks(packet: &mut Packet, marks: u32) {
-    packet.set_marks(marks);
+    packet.0.set_marks(marks);
 }
 
 /// Fails in a forked process, which cannot do `what`.

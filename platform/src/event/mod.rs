@@ -9,6 +9,7 @@ mod object;
 mod packet;
 pub mod pool;
 mod shape;
+mod slots;
 mod timeout;
 mod vector;
 
@@ -164,6 +165,7 @@ impl Event {
             .map(|buffer| buffer.0.pool_slot())
             .or(timeout.map(|timeout| timeout.0.pool_slot()));
         slot.or(self.downcast::<Vector>().map(|vector| vector.0.pool_slot()))
+            .or_else(|| self.downcast::<Packet>()?.pool_slot())
     }
 
     #[inline]

@@ -8,10 +8,11 @@
 use std::fmt;
 
 use odp_api::{
-    Batch, Burst, Error, EventType, PoolId, PoolInfo, PoolParams, PoolSnapshot, Reason, Result,
+    Batch, Error, EventType, PoolId, PoolInfo, PoolParams, PoolSnapshot, Reason, Result,
 };
 
 pub use super::shape::{MAX_BUFFER_SIZE, MAX_POOLS, SEGMENT_SIZES, Shape, capability};
+use super::slots::{self, Slot};
 use crate::memory::{Name, Table};
 use crate::parts::SpinLock;
 use crate::rte::{Mempool, Shared};
@@ -21,8 +22,7 @@ static POOLS: Table<SpinLock<[Option<Entry>; MAX_POOLS]>> = Table::new();
 struct Entry {
     shape: Shape,
     mempool: Mempool,
-    /// 0 for a retired pool.
-    handles: usize,
+    slot: usize,
     /// Whether it belongs to the running instance, and not to an earlier one.
     current: bool,
     /// Whether it is a host's, which frees it and may have any of its packets out.
@@ -32,9 +32,9 @@ struct Entry {
 }
 
 impl Entry {
-    fn share(&mut self, slot: usize) -> Handle {
-        self.handles += 1;
-        Handle { mempool: self.mempool, shape: self.shape, slot }
+    /// 0 for a retired pool.
+    fn handles(&self) -> usize {
+        Slot::at(self.slot).handles.get()
     }
 }
 
@@ -51,29 +51,49 @@ impl Handle {
         shape: Shape,
         create: impl FnOnce(usize, &str, &Shape) -> Result<Mempool>,
     ) -> Result<Self> {
-        Self::add(shape, false, create)
+        Self::add(shape, None, create)
     }
 
     /// A handle of a host's pool, or of one of ours.
-    pub fn wrap(shape: Shape, mempool: Mempool) -> Result<Self> {
-        Self::of_mempool(mempool).map_or_else(|| Self::add(shape, true, |_, _, _| Ok(mempool)), Ok)
+    ///
+    /// # Safety
+    /// The pool holds mbufs, and is alive.
+    pub unsafe fn wrap(shape: Shape, mempool: Mempool) -> Result<Self> {
+        // SAFETY: the caller's promise.
+        match unsafe { Self::of_mempool(mempool) } {
+            Some(handle) => Ok(handle),
+            None => Self::add(shape, Some(mempool), |_, _, _| Ok(mempool)),
+        }
     }
 
-    pub fn of_mempool(mempool: Mempool) -> Option<Self> {
-        let known = |(slot, entry): (usize, &mut Option<Entry>)| {
-            Some(entry.as_mut().filter(|entry| entry.mempool == mempool)?.share(slot))
-        };
-        POOLS.lock().iter_mut().enumerate().find_map(known)
+    /// # Safety
+    /// The pool holds mbufs, and is alive.
+    #[inline]
+    pub unsafe fn of_mempool(mempool: Mempool) -> Option<Self> {
+        // SAFETY: the caller's promise.
+        let slot = unsafe { slots::index_of(mempool) }?;
+        // A host's pool may have left its slot meanwhile.
+        Self::in_slot(slot).filter(|handle| handle.mempool == mempool)
+    }
+
+    #[inline]
+    fn in_slot(slot: usize) -> Option<Self> {
+        Slot::at(slot).acquire().map(|(mempool, shape)| Self { mempool, shape, slot })
     }
 
     fn add(
         shape: Shape,
-        foreign: bool,
+        hosts: Option<Mempool>,
         create: impl FnOnce(usize, &str, &Shape) -> Result<Mempool>,
     ) -> Result<Self> {
         tidy();
         let mut pools = POOLS.lock();
-        let slot = pools.iter().position(Option::is_none).ok_or_else(|| {
+        let is_free = |&slot: &usize| pools[slot].is_none();
+        let slot = match hosts {
+            Some(mempool) => slots::order_for_host(mempool).find(is_free),
+            None => (0..MAX_POOLS).find(is_free),
+        };
+        let slot = slot.ok_or_else(|| {
             error!(
                 Exhausted,
                 "all {MAX_POOLS} pools exist; a dropped one counts until its events are back"
@@ -81,8 +101,10 @@ impl Handle {
         })?;
         let what = format!("pool {} of {} × {} bytes", shape.name, shape.count, shape.size);
         let mempool = create(slot, &what, &shape)?;
-        pools[slot] =
-            Some(Entry { shape, mempool, handles: 1, current: true, foreign, committed: 0 });
+        let foreign = hosts.is_some();
+        pools[slot] = Some(Entry { shape, mempool, slot, current: true, foreign, committed: 0 });
+        // SAFETY: a slot with no entry is closed, and we have the lock.
+        unsafe { Slot::at(slot).open(mempool, shape) };
         Ok(Self { mempool, shape, slot })
     }
 
@@ -91,19 +113,21 @@ impl Handle {
         event_type: EventType,
         pick: impl Fn(PoolId, Option<&str>) -> bool,
     ) -> Option<Self> {
-        POOLS.lock().iter_mut().enumerate().find_map(|(slot, entry)| {
-            let entry = entry.as_mut().filter(|entry| entry.current && entry.handles != 0)?;
+        let is_wanted = |entry: &&Entry| {
             let Shape { id, name, .. } = entry.shape;
-            (entry.shape.event_type == event_type && pick(id, name.get()))
-                .then(|| entry.share(slot))
-        })
+            let is_alive = entry.current && entry.handles() != 0;
+            is_alive && entry.shape.event_type == event_type && pick(id, name.get())
+        };
+        Self::in_slot(POOLS.lock().iter().flatten().find(is_wanted)?.slot)
     }
 
-    /// The pool in `slot`, which has an event out.
+    /// The pool in `slot`, which has an event or a handle out.
+    #[inline]
     pub fn of_event(slot: usize) -> Self {
-        POOLS.lock()[slot].as_mut().expect("a pool with an event out is in the table").share(slot)
+        Self::in_slot(slot).expect("a pool with an event or a handle out is in the table")
     }
 
+    #[inline]
     pub fn slot(&self) -> usize {
         self.slot
     }
@@ -203,7 +227,7 @@ impl Handle {
     /// Why the pool is still needed, if it is.
     pub fn in_use(&self) -> Option<Error> {
         let (name, out) = (self.name(), self.count().saturating_sub(self.available()));
-        match self.with_entry(|entry| entry.handles - 1) {
+        match self.with_entry(|entry| entry.handles() - 1) {
             0 if out == 0 || self.with_entry(|entry| entry.foreign) => None,
             0 => Some(error!(Busy, "pool {name} still has {out} events out: free them first")),
             others => Some(error!(
@@ -216,7 +240,7 @@ impl Handle {
 
 impl Clone for Handle {
     fn clone(&self) -> Self {
-        self.with_entry(|entry| entry.share(self.slot))
+        Self::of_event(self.slot)
     }
 }
 
@@ -228,8 +252,9 @@ impl PartialEq for Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.with_entry(|entry| entry.handles -= 1);
-        tidy();
+        if Slot::at(self.slot).handles.release() {
+            tidy();
+        }
     }
 }
 
@@ -239,17 +264,10 @@ impl fmt::Debug for Handle {
     }
 }
 
-/// Allocates one event through a call that fills a burst.
-#[inline(always)]
-pub fn one<T>(fill: impl FnOnce(&mut Batch<T>) -> Result<(), Reason>) -> Result<T, Reason> {
-    let mut burst = Burst::<T, 1>::new();
-    fill(&mut burst)?;
-    burst.pop().ok_or(Reason::PoolEmpty)
-}
-
 /// Readies the table for a new instance.
 pub fn prepare() -> Result<()> {
     super::shape::prepare()?;
+    slots::prepare()?;
     super::object::prepare()?;
     POOLS.prepare(|| Shared::new(SpinLock::new([const { None }; MAX_POOLS]), "the pool table"))?;
     POOLS.lock().iter_mut().flatten().for_each(|entry| entry.current = false);
@@ -261,15 +279,18 @@ pub fn prepare() -> Result<()> {
 fn sweep(flush: impl Fn(&Entry) -> bool) {
     for place in POOLS.lock().iter_mut() {
         let Some(entry) = place.as_ref().filter(|entry| flush(entry)) else { continue };
-        if entry.foreign && entry.handles == 0 {
+        let slot = Slot::at(entry.slot);
+        if entry.foreign && slot.close() {
             *place = None;
             continue;
         }
         let (mempool, count) = (entry.mempool, entry.shape.count as usize);
-        // SAFETY: a pool in the table is alive. Only a handle or an event leads to it, so with no handle
-        // and all objects ours nobody can reach it again.
+        // SAFETY: a pool in the table is alive. Only a handle or an event leads to it, so with all
+        // objects ours and then no handle, nobody can reach it again.
         unsafe {
-            if mempool.flush() == count && entry.handles == 0 && mempool.take_all(count) {
+            let is_whole = mempool.flush() == count;
+            let is_ours_and_retired = !entry.foreign && entry.handles() == 0;
+            if is_whole && is_ours_and_retired && mempool.take_all(count, || slot.close()) {
                 mempool.free();
                 *place = None;
             }
@@ -279,7 +300,7 @@ fn sweep(flush: impl Fn(&Entry) -> bool) {
 
 /// Frees the retired pools that no other thread has a part of.
 pub fn tidy() {
-    sweep(|entry| entry.handles == 0);
+    sweep(|entry| entry.handles() == 0);
 }
 
 /// Empties all the calling thread's caches, before it gives up its lcore id.
@@ -290,7 +311,7 @@ pub fn flush_caches() {
 /// The running instance's pools that have a handle or an event out.
 pub fn alive() -> Vec<String> {
     tidy();
-    let describe = |entry: &Entry| match entry.handles {
+    let describe = |entry: &Entry| match entry.handles() {
         0 => format!("events of pool {}", entry.shape.name),
         _ => format!("pool {}", entry.shape.name),
     };
@@ -301,7 +322,7 @@ pub fn alive() -> Vec<String> {
         .lock()
         .iter()
         .flatten()
-        .filter(|entry| entry.current && (entry.handles != 0 || !is_whole(entry)))
+        .filter(|entry| entry.current && (entry.handles() != 0 || !is_whole(entry)))
         .map(describe)
         .collect()
 }
@@ -321,7 +342,7 @@ pub fn snapshots() -> Vec<PoolSnapshot> {
         .lock()
         .iter()
         .flatten()
-        .filter(|entry| entry.current && entry.handles != 0)
+        .filter(|entry| entry.current && entry.handles() != 0)
         .map(describe)
         .collect()
 }

@@ -23,7 +23,7 @@ use odp_api::{
     ThreadKind, ThreadMask,
 };
 pub use system::SystemInfo;
-pub use thread::Thread;
+pub use thread::{Thread, count as thread_count, of_kind as threads};
 
 use self::start::Running;
 use crate::event::pool;

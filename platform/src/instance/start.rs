@@ -12,7 +12,7 @@ use super::{host, telemetry, thread};
 use crate::event::pool;
 use crate::memory::{self, family, mapping, shm};
 use crate::pktio::meter;
-use crate::rte::{eal, memzone, meta};
+use crate::rte::{dynamic, eal, memzone};
 use crate::{queue, report, scheduler, timer};
 
 static PROCESS: Mutex<Process> =
@@ -125,7 +125,7 @@ impl Process {
 
         family::prepare(forks)?;
         shm::prepare()?;
-        meta::prepare()?;
+        dynamic::prepare()?;
         pool::prepare()?;
         queue::prepare(scheduler::choose_device(scheduler, cpus.len())?)?;
         timer::prepare()?;

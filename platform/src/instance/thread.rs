@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Once};
 
 use odp_api::implementor::Sealed;
@@ -21,6 +22,15 @@ use crate::{Dpdk, Event};
 
 /// The kind of the thread that has each id.
 static THREADS: Table<SpinLock<[Option<ThreadKind>; ThreadMask::CAPACITY]>> = Table::new();
+
+/// For workers and for control threads, the ids as bits. It changes under the lock of [`THREADS`], and
+/// is read without it.
+static MEMBERS: Table<[[AtomicU64; ThreadMask::CAPACITY / 64]; 2]> = Table::new();
+
+#[inline]
+fn members(kind: ThreadKind) -> &'static [AtomicU64] {
+    &MEMBERS[usize::from(kind != ThreadKind::Worker)]
+}
 
 thread_local! {
     static ENTERED: Cell<bool> = const { Cell::new(false) };
@@ -53,7 +63,9 @@ impl Membership {
         self.lcore = None;
         ENTERED.set(false);
         let mut threads = THREADS.lock();
-        threads[id] = None;
+        if let Some(kind) = threads[id].take() {
+            members(kind)[id / 64].fetch_and(!(1 << (id % 64)), Relaxed);
+        }
         threads.iter().all(Option::is_none)
     }
 }
@@ -111,13 +123,13 @@ fn take_id(instance: &Running, kind: ThreadKind) -> Result<usize> {
     let free = threads[..most].iter().position(Option::is_none);
     let id = free.ok_or_else(|| error!(Exhausted, "all {most} ODP threads exist"))?;
     let limit = if kind == ThreadKind::Worker { instance.limits.0 } else { instance.limits.1 };
-    let count = threads.iter().filter(|&&other| other == Some(kind)).count();
     ensure!(
-        count < limit,
+        count(kind) < limit,
         Exhausted,
         "the instance was started for {limit} threads of the kind {kind:?}"
     );
     threads[id] = Some(kind);
+    members(kind)[id / 64].fetch_or(1 << (id % 64), Relaxed);
     Ok(id)
 }
 
@@ -184,12 +196,20 @@ pub fn prepare() -> Result<()> {
             unsafe { libc::pthread_atfork(None, None, Some(disown_membership)) };
         });
     }
+    MEMBERS.prepare(|| Shared::new(Default::default(), "the thread table"))?;
     THREADS.prepare(|| Shared::new(SpinLock::new([None; _]), "the thread table"))
 }
 
+/// The threads of one kind.
 pub fn of_kind(kind: ThreadKind) -> ThreadMask {
-    let threads = *THREADS.lock();
-    ThreadMask::of((0..threads.len()).filter(|&id| threads[id] == Some(kind))).unwrap_or_default()
+    let is_member = |&id: &usize| members(kind)[id / 64].load(Relaxed) >> (id % 64) & 1 != 0;
+    ThreadMask::of((0..ThreadMask::CAPACITY).filter(is_member)).unwrap_or_default()
+}
+
+/// How many they are.
+#[inline]
+pub fn count(kind: ThreadKind) -> usize {
+    members(kind).iter().map(|word| word.load(Relaxed).count_ones() as usize).sum()
 }
 
 pub fn snapshots() -> Vec<ThreadSnapshot> {

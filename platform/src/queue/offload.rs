@@ -1,8 +1,7 @@
 //! What the platform does to packets at a port, where the device does not: checksums, timestamps,
 //! length limits, and for `loop` all that a NIC would do. A port that needs none of it skips all of it.
 
-use odp_api::implementor::Field;
-use odp_api::{ChecksumStatus, Checksums, Headers, MacAddr, Packet as _, PacketFlags, ParseParams};
+use odp_api::{Checksums, MacAddr, Packet as _, ParseParams};
 
 use crate::{Packet, rte};
 
@@ -18,20 +17,21 @@ pub struct Intake {
 }
 
 fn flow_hash(packet: &Packet, ports: bool) -> Option<u32> {
-    Headers::parse(packet.segments(), &ParseParams::new()).flow_hash(packet.segments(), ports)
+    packet.parse_now(&ParseParams::new()).flow_hash(packet.segments(), ports)
 }
 
 impl Intake {
     #[inline(never)]
     pub fn apply(&self, packets: &mut [Packet]) {
         let now = (self.timestamps && !packets.is_empty()).then(rte::now);
-        if let stamp @ Some(_) = self.stamp {
-            packets.iter_mut().for_each(|packet| packet.0.restamp(stamp));
-        }
-        if self.hash.is_none() && now.is_none() && self.checks.is_empty() {
-            return;
-        }
         for packet in packets {
+            if self.stamp.is_some() {
+                // What `loop` receives is what was sent, and its sender may have kept a reference.
+                if !packet.0.detach_references() {
+                    continue;
+                }
+                packet.0.reset_metadata(self.stamp);
+            }
             if let Some(ports) = self.hash {
                 packet.set_flow_hash(flow_hash(packet, ports));
             }
@@ -39,22 +39,8 @@ impl Intake {
                 packet.set_timestamp(now);
             }
             if !self.checks.is_empty() {
-                self.check(packet);
+                packet.check_checksums(self.checks);
             }
-        }
-    }
-
-    /// Checks what the device has left open.
-    fn check(&self, packet: &mut Packet) {
-        let (known, mut open) = (packet.0.checksum_statuses(), self.checks);
-        for (status, kinds) in known.into_iter().zip([Checksums::IPV4, !Checksums::IPV4]) {
-            open -= if status == ChecksumStatus::Unknown { Checksums::empty() } else { kinds };
-        }
-        if !open.is_empty() {
-            let mut headers =
-                Headers::parse(packet.segments(), &ParseParams::new().checksums(open));
-            headers.note_checksums(known);
-            packet.0.set_checksum_statuses([headers.l3_checksum, headers.l4_checksum]);
         }
     }
 }
@@ -111,61 +97,8 @@ impl Egress {
     pub fn finish(&self, packets: &mut [Packet], offload: bool) {
         if let Some((wanted, device)) = self.inserts {
             packets.iter_mut().for_each(|packet| {
-                insert(packet, wanted, if offload { device } else { Checksums::empty() })
+                packet.insert_checksums(wanted, if offload { device } else { Checksums::empty() })
             });
         }
     }
-}
-
-fn insert(packet: &mut Packet, wanted: Checksums, device: Checksums) {
-    let (headers, wishes) = (packet.headers(), packet.insertion());
-    let [l3, l4] = headers.checksum_fields(packet.segments());
-    let lengths = l3_lengths(packet, &headers).filter(|_| !device.is_empty());
-    let mut offloaded = Checksums::empty();
-    for (field, wish) in [l3, l4].into_iter().zip(wishes) {
-        let Some(field) = field.filter(|field| wish.unwrap_or(wanted.contains(field.kind))) else {
-            continue;
-        };
-        let in_reach = |field: Field| field.offset + 4 <= packet.data().len();
-        let offload = device.contains(field.kind) && lengths.is_some() && in_reach(field);
-        let value = if offload {
-            (u32::from(field.seed) << 16).to_be_bytes()
-        } else {
-            field.value(packet.segments())
-        };
-        if packet.write_at(field.offset, &value[..field.width()]).is_ok() && offload {
-            offloaded |= field.kind;
-        }
-    }
-    // SAFETY: what is offloaded was written to the first segment, and `l3_lengths` has checked the headers.
-    unsafe {
-        packet.0.request_checksums(
-            offloaded,
-            headers.flags.contains(PacketFlags::IPV4),
-            lengths.unwrap_or_default(),
-        )
-    };
-}
-
-/// The lengths of the link and network headers, if the packet is one that any device gets right:
-/// sound, with no options and no padding, and with headers that are what it stores.
-fn l3_lengths(packet: &Packet, stored: &Headers) -> Option<[u16; 2]> {
-    let own = Headers::parse(packet.segments(), &ParseParams::new());
-    let (l3, l4) = (own.l3_offset?, own.l4_offset?);
-    let kinds = PacketFlags::IPV4
-        | PacketFlags::IPV6
-        | PacketFlags::UDP
-        | PacketFlags::TCP
-        | PacketFlags::SCTP;
-    let same = (own.l3_offset, own.l4_offset, own.flags & kinds)
-        == (stored.l3_offset, stored.l4_offset, stored.flags & kinds);
-    let (place, fixed) = if own.flags.contains(PacketFlags::IPV4) { (2, 0) } else { (4, 40) };
-    let word = |at: u16| {
-        Some(usize::from(u16::from_be_bytes(*packet.data().get(usize::from(at)..)?.first_chunk()?)))
-    };
-    let exact = usize::from(l3) + fixed + word(l3 + place)? == packet.len()
-        && (!own.flags.contains(PacketFlags::UDP)
-            || word(l4.checked_add(4)?)? + usize::from(l4) == packet.len());
-    let plain = !own.has_error() && !own.flags.contains(PacketFlags::IP_OPTIONS) && l3 < 64;
-    (same && exact && plain).then_some([l3, l4 - l3])
 }

@@ -2,9 +2,9 @@
 
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use dpdk_sys as sys;
-use odp_api::Burst;
 
 use super::mbuf::Segment;
 use super::{HEADROOM, Mbuf, Mempool};
@@ -46,16 +46,15 @@ impl Mbuf {
     }
 
     /// An empty segment from the same pool.
+    #[inline]
     pub fn sibling(&self) -> Option<Self> {
-        let mut one = Burst::<Self, 1>::new();
-        // SAFETY: the pool holds mbufs and is alive, and the burst has the room.
-        unsafe { self.mempool().get_mbufs(&mut one, 1) };
-        one.pop()
+        // SAFETY: the pool holds mbufs and is alive, and no bytes are asked for.
+        unsafe { self.mempool().get_mbuf(0) }
     }
 
     #[inline]
     fn last(&self) -> Segment {
-        self.0.chain().last().unwrap_or(self.0)
+        if self.0.is_chain() { self.0.chain().last().unwrap_or(self.0) } else { self.0 }
     }
 
     #[inline]
@@ -65,7 +64,8 @@ impl Mbuf {
 
     #[inline]
     pub fn tailroom(&self) -> usize {
-        let (last, [offset, len, size]) = (self.last(), self.last().extent());
+        let last = self.last();
+        let [offset, len, size] = last.extent();
         if last.is_shared() { 0 } else { size - offset - len }
     }
 
@@ -89,6 +89,7 @@ impl Mbuf {
     }
 
     /// The headroom of a first segment that has a buffer of its own, whether or not that is shared.
+    #[inline]
     pub fn base_headroom(&self) -> usize {
         let borrows = self.0.get::<u64>(sys::SHIM_MBUF_OL_FLAGS) & sys::SHIM_MBUF_BORROWS_DATA != 0;
         if borrows { self.headroom() } else { self.0.extent()[0] }
@@ -110,6 +111,9 @@ impl Mbuf {
         unsafe {
             self.0.place(offset - more, len + more);
             self.set_totals(self.len() + more, self.segment_count());
+        }
+        if more != 0 {
+            self.set_offsets_stale(true);
         }
         self.0.bytes().0
     }
@@ -137,6 +141,9 @@ impl Mbuf {
             self.0.place(offset + less, len - less);
             self.set_totals(self.len() - less, self.segment_count());
         }
+        if less != 0 {
+            self.set_offsets_stale(true);
+        }
         Some(())
     }
 
@@ -155,6 +162,7 @@ impl Mbuf {
     }
 
     /// Puts `rest` behind the chain, or gives it back if that would make too many segments.
+    #[inline]
     pub fn link(&mut self, rest: Self) -> Result<(), Self> {
         let segments = self.segment_count() + rest.segment_count();
         if segments > MAX_SEGMENTS {
@@ -204,13 +212,47 @@ impl Mbuf {
         Some(chain)
     }
 
+    /// Another owner of the same chain, unless it has too many.
+    ///
+    /// # Safety
+    /// While there are several, no owner changes the chain or its metadata.
+    #[inline]
+    pub unsafe fn static_reference(&mut self) -> Option<Self> {
+        let segments = self.0.chain().take(self.segment_count());
+        if segments.clone().any(|segment| segment.refcnt().load(Relaxed) >= MAX_HOLDERS) {
+            return None;
+        }
+        for segment in segments {
+            // Relaxed, since whatever hands the new owner to another thread also orders this.
+            match segment.refcnt().load(Relaxed) {
+                1 => segment.refcnt().store(2, Relaxed),
+                _ => _ = segment.refcnt().fetch_add(1, Relaxed),
+            }
+        }
+        Some(Self(self.0))
+    }
+
+    /// Makes the chain's fields this owner's alone, if it may have static references. That fails only
+    /// if the pool is empty.
+    #[inline]
+    pub fn detach_references(&mut self) -> bool {
+        // Acquire pairs with DPDK's decrement, by which the last other owner finished reading.
+        self.0.refcnt().load(Acquire) == 1 || self.alias(0).map(|alias| *self = alias).is_some()
+    }
+
     /// The bytes that the segments hold behind a default headroom each.
+    #[inline]
     pub fn capacity(&self) -> usize {
         self.0.chain().map(|segment| segment.extent()[2].saturating_sub(HEADROOM.into())).sum()
     }
 
     /// Lays `len` bytes out as in a new chain, and frees the segments that are left over.
+    #[inline]
     pub fn refill(&mut self, len: usize) -> Option<()> {
+        self.lay_out(HEADROOM.into(), len).or_else(|| self.refill_chain(len))
+    }
+
+    fn refill_chain(&mut self, len: usize) -> Option<()> {
         let (mut left, mut used) =
             ((len <= self.capacity() && !self.is_shared()).then_some(len)?, 0);
         for segment in self.0.chain() {
@@ -226,7 +268,8 @@ impl Mbuf {
         Some(())
     }
 
-    /// Gives an empty, unshared segment `len` bytes that start `offset` bytes into its buffer.
+    /// Gives a single, unshared segment `len` bytes that start `offset` bytes into its buffer.
+    #[inline]
     pub fn lay_out(&mut self, offset: usize, len: usize) -> Option<()> {
         let fits = offset.checked_add(len)? <= self.0.extent()[2];
         (fits && self.segment_count() == 1 && !self.0.is_shared()).then(|| {

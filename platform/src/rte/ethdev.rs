@@ -8,6 +8,7 @@ use dpdk_sys as sys;
 use odp_api::{Batch, Checksums, MacAddr};
 
 use super::chatter::attempt;
+use super::meta::offloads;
 use super::{Mbuf, Mempool, Word};
 
 /// DPDK's words for what went wrong.
@@ -46,12 +47,6 @@ const RX_CHECKSUMS: [u64; 4] =
     [sys::SHIM_RX_IPV4, sys::SHIM_RX_UDP, sys::SHIM_RX_TCP, sys::SHIM_RX_SCTP];
 const TX_CHECKSUMS: [u64; 4] =
     [sys::SHIM_TX_IPV4, sys::SHIM_TX_UDP, sys::SHIM_TX_TCP, sys::SHIM_TX_SCTP];
-
-/// DPDK's flags for a choice of checksums, given those for each.
-#[inline]
-pub(super) fn offloads(kinds: Checksums, flags: [u64; 4]) -> u64 {
-    (0..4).filter(|bit| kinds.bits() >> bit & 1 != 0).fold(0, |all, bit| all | flags[bit])
-}
 
 fn checksums(offloads: u64, flags: [u64; 4]) -> Checksums {
     Checksums::all()

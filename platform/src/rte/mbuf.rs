@@ -11,6 +11,7 @@ pub const HEADROOM: u16 = sys::RTE_PKTMBUF_HEADROOM as u16;
 /// Owns a chain of mbufs.
 // Invariant: each segment's data lies within its buffer, and their lengths add up to `pkt_len`.
 // The mbufs' own fields are this owner's alone; only their bytes may be shared, with indirect mbufs.
+// C's static references are several owners of one chain, none of which changes it.
 #[repr(transparent)]
 pub struct Mbuf(pub(super) Segment);
 
@@ -40,6 +41,14 @@ impl Segment {
         unsafe { self.0.add(offset).cast().write(value) }
     }
 
+    /// # Safety
+    /// As for `set`.
+    #[inline]
+    pub unsafe fn copy<T: Copy>(self, offset: usize, from: Self) {
+        // SAFETY: the caller's promise.
+        unsafe { self.set::<T>(offset, from.get(offset)) }
+    }
+
     #[inline]
     pub fn bytes(self) -> (*mut u8, usize) {
         let buffer: NonNull<u8> = self.get(sys::SHIM_MBUF_BUF_ADDR);
@@ -48,20 +57,31 @@ impl Segment {
         (start.as_ptr(), self.get::<u16>(sys::SHIM_MBUF_DATA_LEN).into())
     }
 
+    /// The count of this mbuf's holders: its owners, and the indirect mbufs that have its bytes.
+    #[inline]
+    pub fn refcnt(&self) -> &AtomicU16 {
+        // SAFETY: the field is a live `u16` that other holders change atomically.
+        unsafe { self.0.add(sys::SHIM_MBUF_REFCNT).cast().as_ref() }
+    }
+
     #[inline]
     pub fn is_shared(self) -> bool {
-        // SAFETY: the field is a live `u16` that other holders change atomically.
-        let holders = unsafe { self.0.add(sys::SHIM_MBUF_REFCNT).cast::<AtomicU16>().as_ref() };
         // Acquire pairs with DPDK's decrement, by which the last other holder finished reading.
-        let alone = holders.load(Ordering::Acquire) == 1
-            && self.get::<u64>(sys::SHIM_MBUF_OL_FLAGS) & sys::SHIM_MBUF_BORROWS_DATA == 0;
-        !alone && self.holders() != 1
+        self.refcnt().load(Ordering::Acquire) != 1
+            || self.get::<u64>(sys::SHIM_MBUF_OL_FLAGS) & sys::SHIM_MBUF_BORROWS_DATA != 0
+                && self.holders() != 1
     }
 
     #[cold]
     pub fn holders(self) -> u16 {
         // SAFETY: the mbuf is alive, and keeps the one whose bytes it has alive.
         unsafe { sys::shim_pktmbuf_holders(self.0.as_ptr().cast()) }
+    }
+
+    /// For a chain's first segment, whether others follow. Unlike `next`, it is in the first cache line.
+    #[inline]
+    pub fn is_chain(self) -> bool {
+        self.get::<u16>(sys::SHIM_MBUF_NB_SEGS) != 1
     }
 
     #[inline]
@@ -118,21 +138,9 @@ impl Mbuf {
         (!pieces.clone().any(|piece| piece.0.is_shared())).then(|| pieces.map(view))
     }
 
-    pub fn is_shared(&self) -> bool {
-        self.0.chain().any(Segment::is_shared)
-    }
-
-    /// Gives a fresh mbuf its length.
-    ///
-    /// # Safety
-    /// It is one segment, with at least `len` bytes behind its headroom.
     #[inline]
-    pub unsafe fn set_len(&mut self, len: u16) {
-        // SAFETY: the caller's promise keeps the invariant.
-        unsafe {
-            self.0.set(sys::SHIM_MBUF_DATA_LEN, len);
-            self.0.set(sys::SHIM_MBUF_PKT_LEN, u32::from(len));
-        }
+    pub fn is_shared(&self) -> bool {
+        self.0.is_shared() || self.0.is_chain() && self.0.chain().any(Segment::is_shared)
     }
 }
 

@@ -2,13 +2,37 @@
 
 use std::ffi::{CStr, CString, c_void};
 use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicPtr, AtomicU32};
 
 use dpdk_sys as sys;
 use odp_api::{Batch, Result};
 
+use super::mbuf::Segment;
 use super::{HEADROOM, Mbuf, chatter, shared};
 
 pub const MAX_CACHE: usize = sys::RTE_MEMPOOL_CACHE_MAX_SIZE as usize;
+
+/// How the name of each of our mempools starts. One word's comparison tells them from a host's.
+pub const NAME_START: [u8; 8] = *b"odp_pool";
+
+/// The private data of one of our mempools, which its packets reach with no table.
+#[repr(C)]
+pub struct PoolPrivate {
+    dpdk: sys::rte_pktmbuf_pool_private,
+    /// The key that the pool was made with.
+    pub key: u32,
+    /// The size of the user area as the C library was asked for it.
+    pub c_user_area_size: AtomicU32,
+    /// The C library's handle, or null.
+    pub c_handle: AtomicPtr<c_void>,
+}
+
+impl PoolPrivate {
+    #[inline]
+    pub fn user_area_len(&self) -> usize {
+        self.dpdk.mbuf_priv_size.into()
+    }
+}
 
 /// A pointer to a mempool. Its objects outlive any one owner, so the pool table decides when it is
 /// freed, and each use names what keeps it alive.
@@ -57,6 +81,7 @@ impl Mempool {
         unsafe {
             sys::rte_pktmbuf_pool_init(pool.raw(), (&raw mut private).cast());
             sys::rte_mempool_obj_iter(pool.raw(), Some(sys::rte_pktmbuf_init), ptr::null_mut());
+            (*pool.private_data()).key = key as u32;
             pool.scatter(count as usize);
         }
         Ok(pool)
@@ -100,8 +125,9 @@ impl Mempool {
         let is_virtual = unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
         let one_block = !io || is_virtual && !super::eal::has_hugepages() && !has_nic();
         let flags = if one_block { sys::SHIM_MEMPOOL_ANY_PAGES } else { 0 };
-        let private = size_of::<sys::rte_pktmbuf_pool_private>() as u32;
-        let name = CString::new(format!("odp_pool_{key}")).unwrap_or_default();
+        let private = size_of::<PoolPrivate>() as u32;
+        let name =
+            CString::new([&NAME_START, format!("_{key}").as_bytes()].concat()).unwrap_or_default();
         let failed = |cause| error!(Exhausted, "DPDK could not create {what}: {cause}");
 
         let mut raw = ptr::null_mut();
@@ -183,8 +209,34 @@ impl Mempool {
         Ok((this, name, [pool.size as usize, pool.cache_size as usize, room.into()]))
     }
 
+    #[inline]
     pub fn raw(self) -> *mut sys::rte_mempool {
         self.0.as_ptr()
+    }
+
+    /// # Safety
+    /// The pool is alive.
+    #[inline]
+    unsafe fn private_data(self) -> *mut PoolPrivate {
+        // SAFETY: the caller's promise.
+        let offset = match unsafe { (*self.raw()).cache_size } {
+            0 => sys::SHIM_MEMPOOL_PRIVATE,
+            _ => sys::SHIM_MEMPOOL_PRIVATE_CACHED,
+        };
+        self.raw().wrapping_byte_add(offset).cast()
+    }
+
+    /// The private data of a pool of mbufs, if it is one of ours.
+    ///
+    /// # Safety
+    /// The pool holds mbufs, and is alive while the result is used.
+    #[inline]
+    pub unsafe fn private<'a>(self) -> Option<&'a PoolPrivate> {
+        // SAFETY: the caller's promise. DPDK rounds a pool's private data up to a cache line, and zeroes it.
+        unsafe {
+            let is_ours = (&raw const (*self.raw()).name).cast::<[u8; 8]>().read() == NAME_START;
+            is_ours.then(|| &*self.private_data())
+        }
     }
 
     /// From the first byte of the pool's memory to the last.
@@ -222,15 +274,27 @@ impl Mempool {
         unsafe { sys::rte_mempool_obj_iter(self.raw(), Some(call::<F>), (&raw mut init).cast()) };
     }
 
-    /// Adds `count` empty mbufs to the burst, or none.
+    /// An mbuf of `len` bytes.
     ///
     /// # Safety
-    /// The pool is alive and holds mbufs, and the burst has the room.
+    /// The pool is alive, and holds mbufs with that many bytes behind their headroom.
     #[inline]
-    pub unsafe fn get_mbufs(self, into: &mut Batch<Mbuf>, count: usize) -> bool {
+    pub unsafe fn get_mbuf(self, len: u16) -> Option<Mbuf> {
+        // SAFETY: the caller's promise; what DPDK returns is ours.
+        let mbuf = unsafe { sys::shim_pktmbuf_alloc_one(self.raw(), len) };
+        NonNull::new(mbuf.cast()).map(|mbuf| Mbuf(Segment(mbuf)))
+    }
+
+    /// Adds `count` mbufs of `len` bytes to the burst, or none.
+    ///
+    /// # Safety
+    /// As for `get_mbuf`, and the burst has the room.
+    #[inline]
+    pub unsafe fn get_mbufs(self, into: &mut Batch<Mbuf>, count: usize, len: u16) -> bool {
         // SAFETY: the caller's promise; on success DPDK has written `count` mbufs that are ours.
         unsafe {
-            let got = sys::shim_pktmbuf_alloc(self.raw(), into.spare().cast(), count as u32) == 0;
+            let got =
+                sys::shim_pktmbuf_alloc(self.raw(), into.spare().cast(), count as u32, len) == 0;
             into.adopt(if got { count } else { 0 });
             got
         }
@@ -258,14 +322,23 @@ impl Mempool {
         }
     }
 
-    /// Takes `count` objects from the common store for good, or none.
+    /// Takes all `count` objects from the common store and asks `keep`, or puts them back. Returns
+    /// whether it has them for good.
     ///
     /// # Safety
     /// The pool is alive.
-    pub unsafe fn take_all(self, count: usize) -> bool {
+    pub unsafe fn take_all(self, count: usize, keep: impl FnOnce() -> bool) -> bool {
         let mut objects = vec![ptr::null_mut::<c_void>(); count];
         // SAFETY: the caller's promise, and the array has the room.
-        unsafe { sys::shim_mempool_take(self.raw(), objects.as_mut_ptr(), count as u32) == 0 }
+        if unsafe { sys::shim_mempool_take(self.raw(), objects.as_mut_ptr(), count as u32) } != 0 {
+            return false;
+        }
+        let kept = keep();
+        if !kept {
+            // SAFETY: they are the objects that were just taken.
+            unsafe { sys::shim_mempool_store(self.raw(), objects.as_ptr(), count as u32) };
+        }
+        kept
     }
 
     /// # Safety

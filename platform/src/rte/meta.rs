@@ -1,93 +1,57 @@
-//! A packet's metadata. What `rte_mbuf` lacks lies in dynamic fields, which count only under a dynamic
-//! flag. Drivers and allocation clear all flags, so nothing has to be initialised for each packet.
+//! A packet's metadata, all of it inside the `rte_mbuf`, so that a host's mbuf has it too.
+//!
+//! | Metadata | Place |
+//! |---|---|
+//! | input port, flow hash, the port's checksum results | DPDK's own fields and flags |
+//! | timestamp | DPDK's usual dynamic field |
+//! | [`StoredHeaders`] | our dynamic field `headers`, and the first half of `state` |
+//! | user flag, checksum overrides | the second half of `state` |
+//! | user value | `shinfo`, which only an external buffer uses; with one, `tx_offload` |
+//! | the C library's marks | the upper half of `hash`, which only flow rules use |
+//!
+//! The C library's inline functions know these places too.
 
-use std::ffi::{CStr, c_char};
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use dpdk_sys as sys;
-use odp_api::{ChecksumStatus, Checksums, Result, Time};
+use odp_api::{ChecksumStatus, Checksums, Time};
 
 use super::Mbuf;
-use super::chatter::{attempt, last_status};
+use super::dynamic::{HEADERS_SIZE, LAYOUT};
 
-/// Each dynamic field's offset and its flag; 0 until they are registered.
-static OWN: Dynamic = Dynamic::new();
-static TIMESTAMP: Dynamic = Dynamic::new();
-
-struct Dynamic {
-    offset: AtomicUsize,
-    flag: AtomicU64,
-}
-
-/// What ODP adds to an mbuf. All zeros are the defaults.
-#[derive(Clone, Copy, Default)]
+/// What goes in the field `headers`.
+#[derive(Clone, Copy)]
 #[repr(C)]
-pub struct Meta {
-    pub user_value: u64,
+pub struct Layers {
     pub flags: u32,
-    /// Each is stored plus one.
+    /// Of layers 2, 3 and 4; `u16::MAX` for none.
     pub offsets: [u16; 3],
     pub l3_type: u16,
+}
+
+const _: () = assert!(size_of::<Layers>() == HEADERS_SIZE && align_of::<Layers>() == 4);
+
+/// A packet's headers, packed.
+#[derive(Clone, Copy)]
+pub struct StoredHeaders {
+    pub layers: Layers,
     pub l4_type: u8,
-    /// The two checksums' statuses.
-    pub statuses: u8,
-    pub state: u16,
+    /// The checksums' statuses, and whether each type is known.
+    pub details: u8,
 }
 
-impl Dynamic {
-    const fn new() -> Self {
-        Self { offset: AtomicUsize::new(0), flag: AtomicU64::new(0) }
-    }
+/// Where the state's bits lie in the field `state`.
+pub const STATE_BITS: usize = 2;
 
-    fn register(&self, [field, flag]: [&CStr; 2], size: usize) -> Result<(), String> {
-        let name = |name: &CStr| {
-            std::array::from_fn(|at| name.to_bytes().get(at).map_or(0, |&byte| byte as c_char))
-        };
-        let field = sys::rte_mbuf_dynfield { name: name(field), size, align: 8, flags: 0 };
-        let flag = sys::rte_mbuf_dynflag { name: name(flag), flags: 0 };
-        let or_cause = |result: i32| if result < 0 { last_status() } else { result };
-        // SAFETY: DPDK copies both descriptions.
-        unsafe {
-            self.offset.store(
-                attempt(|| or_cause(sys::rte_mbuf_dynfield_register(&field)))? as usize,
-                Relaxed,
-            );
-            self.flag
-                .store(1 << attempt(|| or_cause(sys::rte_mbuf_dynflag_register(&flag)))?, Relaxed);
-        }
-        Ok(())
-    }
-
-    /// `T` has the size that was registered, and any bytes are a valid one.
-    #[inline]
-    fn get<T: Copy>(&self, mbuf: &Mbuf) -> Option<T> {
-        (mbuf.flags() & self.flag.load(Relaxed) != 0).then(|| mbuf.0.get(self.offset.load(Relaxed)))
-    }
-
-    #[inline]
-    fn set<T: Copy>(&self, mbuf: &mut Mbuf, value: Option<T>) {
-        let flag = self.flag.load(Relaxed);
-        mbuf.change_flags(flag, value.map_or(0, |_| flag));
-        if let Some(value) = value.filter(|_| flag != 0) {
-            // SAFETY: the field is ours and that long, and the mbuf is borrowed mutably.
-            unsafe { mbuf.0.set(self.offset.load(Relaxed), value) };
-        }
-    }
-}
-
-pub fn prepare() -> Result<()> {
-    const { assert!(size_of::<Meta>() == 24) };
-    // The second is DPDK's usual one, so a host that has it already needs no more room.
-    OWN.register([c"odp_dynfield_meta", c"odp_dynflag_meta"], size_of::<Meta>())
-        .and_then(|()| {
-            TIMESTAMP
-                .register([c"rte_dynfield_timestamp", c"odp_dynflag_timestamp"], size_of::<Time>())
-        })
-        .map_err(|cause| {
-            error!(Exhausted, "mbufs lack room for ODP's dynamic fields of 24 and 8 bytes: {cause}")
-        })
-}
+// The state's bits.
+pub const USER_FLAG: u16 = 1;
+const HAS_MARKS: u16 = 1 << 1;
+/// Two bits for each layer: whether the packet overrides its port's insertion, and how.
+pub const OVERRIDE_SHIFTS: [u32; 2] = [2, 4];
+/// The bits from here on are 0 with no user value, and else a tag of the place where that lies. DPDK's
+/// own copies of an mbuf get the state but not the value, and their tag does not match.
+pub const USER_TAG_SHIFT: u32 = 6;
+const USER_TAG: u16 = u16::MAX << USER_TAG_SHIFT;
 
 const STATUS_FLAGS: [[u64; 2]; 2] = [
     [sys::SHIM_MBUF_IP_GOOD, sys::SHIM_MBUF_IP_BAD],
@@ -95,13 +59,13 @@ const STATUS_FLAGS: [[u64; 2]; 2] = [
 ];
 
 impl Mbuf {
-    #[inline]
+    #[inline(always)]
     fn flags(&self) -> u64 {
         self.0.get(sys::SHIM_MBUF_OL_FLAGS)
     }
 
     /// The flags that say whose the bytes are stay as they are.
-    #[inline]
+    #[inline(always)]
     fn change_flags(&mut self, which: u64, values: u64) {
         let which = which & !sys::SHIM_MBUF_BORROWS_DATA;
         // SAFETY: the mbuf is borrowed mutably.
@@ -110,74 +74,175 @@ impl Mbuf {
 
     #[inline]
     pub fn clear_metadata(&mut self) {
-        self.restamp(None);
+        self.reset_metadata(None);
     }
 
     /// Leaves no metadata but the port.
     #[inline]
-    pub fn restamp(&mut self, port: Option<u16>) {
+    pub fn reset_metadata(&mut self, port: Option<u16>) {
         self.change_flags(!0, 0);
         self.set_port(port);
+        // SAFETY: the mbuf is borrowed mutably.
+        unsafe { self.0.set(sys::SHIM_MBUF_PACKET_TYPE, 0_u32) };
     }
 
+    #[inline]
     pub fn copy_metadata(&mut self, other: &Self) {
         self.change_flags(!0, other.flags() & !sys::SHIM_MBUF_TX_ANY);
-        self.set_port(other.port());
-        self.set_flow_hash(other.flow_hash());
-        self.set_timestamp(other.timestamp());
-        OWN.set(self, OWN.get::<Meta>(other));
-        // SAFETY: the mbuf is borrowed mutably.
+        let (to, from) = (self.0, other.0);
+        // SAFETY: the mbuf is borrowed mutably, and each field has the size of its type. A dynamic
+        // field is registered if its flag is set.
         unsafe {
-            self.0.set(sys::SHIM_MBUF_HASH_HIGH, other.0.get::<u32>(sys::SHIM_MBUF_HASH_HIGH))
-        };
+            to.copy::<u16>(sys::SHIM_MBUF_PORT, from);
+            to.copy::<u32>(sys::SHIM_MBUF_PACKET_TYPE, from);
+            to.copy::<u16>(sys::SHIM_MBUF_VLAN, from);
+            to.copy::<u16>(sys::SHIM_MBUF_OUTER_VLAN, from);
+            to.copy::<u32>(sys::SHIM_MBUF_HASH, from);
+            to.copy::<u32>(sys::SHIM_MBUF_HASH_HIGH, from);
+            if other.flags() & (LAYOUT.has_headers.bit() | LAYOUT.has_state.bit()) != 0 {
+                to.copy::<Layers>(LAYOUT.headers.offset(), from);
+                to.copy::<u32>(LAYOUT.state.offset(), from);
+            }
+        }
+        self.set_timestamp(other.timestamp());
+        if other.state() & USER_TAG != 0 {
+            self.set_user_value(other.user_value());
+        }
         // SAFETY: each area is its own mbuf's, and borrowed with it.
         let (to, from) = unsafe { (self.user_area().as_mut(), other.user_area().as_ref()) };
         let len = to.len().min(from.len());
-        to[..len].copy_from_slice(&from[..len]);
+        if len != 0 {
+            to[..len].copy_from_slice(&from[..len]);
+        }
+    }
+
+    #[inline(always)]
+    pub fn has_headers(&self) -> bool {
+        self.flags() & LAYOUT.has_headers.bit() != 0
+    }
+
+    #[inline(always)]
+    pub fn headers(&self) -> Option<StoredHeaders> {
+        if !self.has_headers() {
+            return None;
+        }
+        let [l4_type, details] = self.0.get(LAYOUT.state.offset());
+        Some(StoredHeaders { layers: self.0.get(LAYOUT.headers.offset()), l4_type, details })
+    }
+
+    #[inline(always)]
+    pub fn set_headers(&mut self, headers: StoredHeaders) {
+        let flag = LAYOUT.has_headers.bit();
+        self.change_flags(flag | LAYOUT.offsets_stale.bit(), flag);
+        if flag != 0 {
+            // SAFETY: both fields are registered and that long, and the mbuf is borrowed mutably.
+            unsafe {
+                self.0.set(LAYOUT.headers.offset(), headers.layers);
+                self.0.set(LAYOUT.state.offset(), [headers.l4_type, headers.details]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn offsets_are_stale(&self) -> bool {
+        self.flags() & LAYOUT.offsets_stale.bit() != 0
+    }
+
+    #[inline(always)]
+    pub fn set_offsets_stale(&mut self, stale: bool) {
+        self.change_flags(LAYOUT.offsets_stale.bit(), if stale { !0 } else { 0 });
+    }
+
+    #[inline(always)]
+    pub fn state(&self) -> u16 {
+        match self.flags() & LAYOUT.has_state.bit() {
+            0 => 0,
+            _ => self.0.get(LAYOUT.state.offset() + STATE_BITS),
+        }
+    }
+
+    #[inline(always)]
+    pub fn change_state(&mut self, which: u16, values: u16) {
+        let state = self.state() & !which | values & which;
+        let flag = LAYOUT.has_state.bit();
+        self.change_flags(flag, flag);
+        if flag != 0 {
+            // SAFETY: the field is registered and that long, and the mbuf is borrowed mutably.
+            unsafe { self.0.set(LAYOUT.state.offset() + STATE_BITS, state) };
+        }
+    }
+
+    #[inline(always)]
+    fn has_external_buffer(&self) -> bool {
+        self.flags() & sys::SHIM_MBUF_EXTERNAL != 0
+    }
+
+    #[inline(always)]
+    fn user_value_offset(&self) -> usize {
+        if self.has_external_buffer() { sys::SHIM_MBUF_TX_OFFLOAD } else { sys::SHIM_MBUF_SHINFO }
+    }
+
+    /// Never 0.
+    #[inline(always)]
+    fn user_value_tag(&self) -> u16 {
+        let place = self.0.0.addr().get() / 64 + usize::from(self.has_external_buffer());
+        (place as u16) << USER_TAG_SHIFT | 0x8000
+    }
+
+    #[inline(always)]
+    pub fn user_value(&self) -> u64 {
+        let is_set = self.state() & USER_TAG == self.user_value_tag();
+        if is_set { self.0.get(self.user_value_offset()) } else { 0 }
+    }
+
+    #[inline(always)]
+    pub fn set_user_value(&mut self, value: u64) {
+        if self.has_external_buffer() {
+            // A driver would take the value for the lengths of an offload.
+            self.change_flags(sys::SHIM_MBUF_TX_ANY, 0);
+        }
+        self.change_state(USER_TAG, self.user_value_tag());
+        // SAFETY: the mbuf is borrowed mutably, and with these flags DPDK does not read the field.
+        unsafe { self.0.set(self.user_value_offset(), value) };
+    }
+
+    /// Metadata that only the C API has, such as the colour. It starts as 0.
+    #[inline]
+    pub fn marks(&self) -> u32 {
+        if self.state() & HAS_MARKS != 0 { self.0.get(sys::SHIM_MBUF_HASH_HIGH) } else { 0 }
     }
 
     #[inline]
-    pub fn meta(&self) -> Meta {
-        OWN.get(self).unwrap_or_default()
-    }
-
-    #[inline]
-    pub fn change_meta(&mut self, change: impl FnOnce(&mut Meta)) {
-        let mut meta = self.meta();
-        change(&mut meta);
-        OWN.set(self, Some(meta));
-    }
-
-    /// The upper half of the hash field, which only flow rules use.
-    #[inline]
-    pub fn spare(&self) -> u32 {
-        self.0.get(sys::SHIM_MBUF_HASH_HIGH)
-    }
-
-    #[inline]
-    pub fn set_spare(&mut self, value: u32) {
+    pub fn set_marks(&mut self, marks: u32) {
+        self.change_state(HAS_MARKS, !0);
         // SAFETY: the mbuf is borrowed mutably.
-        unsafe { self.0.set(sys::SHIM_MBUF_HASH_HIGH, value) };
+        unsafe { self.0.set(sys::SHIM_MBUF_HASH_HIGH, marks) };
     }
 
     /// The private area, unless the pool is a host's.
     #[inline]
     pub fn user_area(&self) -> NonNull<[u8]> {
-        // SAFETY: the mbuf is alive, and its private area follows it.
+        // SAFETY: the pool lives while the mbuf does, and the private area follows the mbuf.
         unsafe {
-            let len = sys::shim_pktmbuf_user_area(self.0.0.as_ptr().cast());
-            NonNull::slice_from_raw_parts(self.0.0.add(size_of::<sys::rte_mbuf>()), len.into())
+            let len = self.mempool().private().map_or(0, |private| private.user_area_len());
+            NonNull::slice_from_raw_parts(self.0.0.add(size_of::<sys::rte_mbuf>()), len)
         }
     }
 
     #[inline]
     pub fn timestamp(&self) -> Option<Time> {
-        TIMESTAMP.get(self)
+        let is_set = self.flags() & LAYOUT.has_timestamp.bit() != 0;
+        is_set.then(|| self.0.get(LAYOUT.timestamp.offset()))
     }
 
     #[inline]
     pub fn set_timestamp(&mut self, time: Option<Time>) {
-        TIMESTAMP.set(self, time);
+        let flag = LAYOUT.has_timestamp.bit();
+        self.change_flags(flag, time.map_or(0, |_| flag));
+        if let Some(time) = time.filter(|_| flag != 0) {
+            // SAFETY: the field is registered and that long, and the mbuf is borrowed mutably.
+            unsafe { self.0.set(LAYOUT.timestamp.offset(), time) };
+        }
     }
 
     #[inline]
@@ -203,14 +268,38 @@ impl Mbuf {
         unsafe { self.0.set(sys::SHIM_MBUF_PORT, port.unwrap_or(u16::MAX)) };
     }
 
-    /// What the port found of the network layer's and the transport layer's checksum.
+    /// The checksums that the frame has, by the packet type that its NIC has reported. `None` unless
+    /// that is IP with TCP or UDP, in no fragment and no tunnel.
     #[inline]
+    pub fn reported_checksums(&self) -> Option<Checksums> {
+        let packet_type: u32 = self.0.get(sys::SHIM_MBUF_PACKET_TYPE);
+        let network = match packet_type & sys::RTE_PTYPE_L3_MASK {
+            sys::RTE_PTYPE_L3_IPV4 | sys::RTE_PTYPE_L3_IPV4_EXT_UNKNOWN => Checksums::IPV4,
+            sys::RTE_PTYPE_L3_IPV6 | sys::RTE_PTYPE_L3_IPV6_EXT_UNKNOWN => Checksums::empty(),
+            _ => return None,
+        };
+        match packet_type & (sys::RTE_PTYPE_L4_MASK | sys::RTE_PTYPE_TUNNEL_MASK) {
+            sys::RTE_PTYPE_L4_UDP => Some(network | Checksums::UDP),
+            sys::RTE_PTYPE_L4_TCP => Some(network | Checksums::TCP),
+            _ => None,
+        }
+    }
+
+    /// Whether the port has said anything of the checksums.
+    #[inline(always)]
+    pub fn has_checksum_statuses(&self) -> bool {
+        STATUS_FLAGS.as_flattened().iter().fold(0, |all, flag| all | flag) & self.flags() != 0
+    }
+
+    /// What the port found of the network layer's and the transport layer's checksum.
+    #[inline(always)]
     pub fn checksum_statuses(&self) -> [ChecksumStatus; 2] {
-        STATUS_FLAGS.map(|[good, bad]| match self.flags() & (good | bad) {
+        let status = |[good, bad]: [u64; 2]| match self.flags() & (good | bad) {
             flags if flags == good => ChecksumStatus::Good,
             flags if flags == bad => ChecksumStatus::Bad,
             _ => ChecksumStatus::Unknown,
-        })
+        };
+        [status(STATUS_FLAGS[0]), status(STATUS_FLAGS[1])]
     }
 
     #[inline]
@@ -220,7 +309,13 @@ impl Mbuf {
         }
     }
 
-    /// Asks the driver to insert checksums, or with none takes that back.
+    /// Whether the lengths of an offload have a place.
+    #[inline]
+    pub fn can_request_checksums(&self) -> bool {
+        !self.has_external_buffer() || self.state() & USER_TAG == 0
+    }
+
+    /// Asks the driver to insert checksums.
     ///
     /// # Safety
     /// The first segment is unshared, and has whole IP and transport headers at these lengths.
@@ -238,11 +333,23 @@ impl Mbuf {
             sys::SHIM_MBUF_TX_SCTP,
         ];
         let version = if ipv4 { sys::SHIM_MBUF_TX_IPV4 } else { sys::SHIM_MBUF_TX_IPV6 };
-        self.change_flags(
-            sys::SHIM_MBUF_TX_ANY,
-            super::ethdev::offloads(kinds, flags) | if kinds.is_empty() { 0 } else { version },
-        );
+        self.change_flags(sys::SHIM_MBUF_TX_ANY, offloads(kinds, flags) | version);
         // SAFETY: the mbuf is borrowed mutably.
         unsafe { sys::shim_pktmbuf_set_lengths(self.0.0.as_ptr().cast(), l2_len, l3_len) };
     }
+
+    /// Takes back whatever the driver was asked to do.
+    #[inline]
+    pub fn cancel_offloads(&mut self) {
+        // A static reference has no request, and other threads may be reading its flags.
+        if self.flags() & sys::SHIM_MBUF_TX_ANY != 0 {
+            self.change_flags(sys::SHIM_MBUF_TX_ANY, 0);
+        }
+    }
+}
+
+/// DPDK's flags for a choice of checksums, given those for each.
+#[inline]
+pub(super) fn offloads(kinds: Checksums, flags: [u64; 4]) -> u64 {
+    (0..4).filter(|bit| kinds.bits() >> bit & 1 != 0).fold(0, |all, bit| all | flags[bit])
 }

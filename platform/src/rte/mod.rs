@@ -3,6 +3,7 @@
 mod cache;
 mod chain;
 mod chatter;
+pub mod dynamic;
 pub mod eal;
 pub mod ethdev;
 mod ethstats;
@@ -20,7 +21,7 @@ pub mod telemetry;
 pub use chain::MAX_SEGMENTS;
 pub use chatter::release_log;
 pub use mbuf::{HEADROOM, Mbuf, free_mbufs};
-pub use mempool::{MAX_CACHE, Mempool};
+pub use mempool::{MAX_CACHE, Mempool, NAME_START as POOL_NAME_START, PoolPrivate};
 pub use ring::{Ring, RingMemory, Word};
 pub use shared::Shared;
 

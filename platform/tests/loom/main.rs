@@ -18,6 +18,8 @@ mod lockfree;
 mod padded;
 #[path = "../../src/parts/ready.rs"]
 mod ready;
+#[path = "../../src/parts/refcount.rs"]
+mod refcount;
 #[path = "../../src/parts/reorder.rs"]
 mod reorder;
 #[path = "../../src/parts/rwlock.rs"]
@@ -95,6 +97,31 @@ fn the_barrier_carries_user_data_round_after_round() {
                     data[round % 2][me].replace(round);
                     barrier.wait();
                     assert_eq!(data[round % 2][1 - me].get(), round);
+                }
+            });
+        }],
+    );
+}
+
+#[test]
+fn a_counted_slot_is_not_reused_under_a_handle() {
+    check(
+        "refcount",
+        &[|| {
+            let slot = (refcount::RefCount::closed(), Plain::default());
+            together(2, slot, |(count, object), me| {
+                if me == 1 {
+                    if count.acquire() {
+                        assert_ne!(object.get(), 0);
+                        count.release();
+                    }
+                    return;
+                }
+                object.replace(1);
+                count.open();
+                count.release();
+                if count.close() {
+                    object.replace(0);
                 }
             });
         }],

@@ -78,7 +78,7 @@ macro_rules! atomic {
 
 atomic!(AtomicBool, bool);
 atomic!(AtomicU32, u32, fetch_add);
-atomic!(AtomicUsize, usize, fetch_add);
+atomic!(AtomicUsize, usize, fetch_add, fetch_sub);
 atomic!(AtomicU64, u64, fetch_add, fetch_sub, fetch_or, fetch_and);
 
 #[derive(Default)]

@@ -26,6 +26,11 @@
 #define odp_likely(condition) __builtin_expect(!!(condition), 1)
 #define odp_unlikely(condition) __builtin_expect(!!(condition), 0)
 
+/* An inline function that the library also has as a symbol, for callers that do not use this header. */
+#ifndef ODPRS_EXPORTED
+#define ODPRS_EXPORTED static inline
+#endif
+
 #define ODP_CACHE_LINE_SIZE 64
 #define ODP_PAGE_SIZE 4096
 #define ODP_ALIGNED(bytes) __attribute__((__aligned__(bytes)))

@@ -99,6 +99,21 @@ typedef struct odp_packet_parse_result_t {
 	odp_proto_l4_type_t l4_type;
 } odp_packet_parse_result_t;
 
+/* What the inline functions know of the library. If any of it changes, so must the soname. */
+typedef struct odprs_layers_t {
+	uint32_t flags;
+	uint16_t offsets[3], l3_type;
+} odprs_layers_t;
+
+/* Where DPDK has put our flags and fields in the mbuf, and the ports by their index. */
+typedef struct odprs_layout_t {
+	uint64_t has_headers, has_state, has_timestamp, offsets_stale;
+	size_t headers, state, timestamp;
+	odp_pktio_t const *ports;
+} odprs_layout_t;
+
+extern odprs_layout_t odprs_layout;
+
 /* The features behind the rest are absent, as the ports' capability says. */
 typedef enum odp_packet_reass_status_t {
 	ODP_PACKET_REASS_NONE,

@@ -10,6 +10,7 @@ use crate::rte::{HEADROOM, MAX_SEGMENTS, Mbuf};
 /// Beyond this many segments an appended packet is copied, so that many small ones make no long chain.
 const MOST_JOINED: usize = 128;
 
+#[inline]
 pub fn span(part: &Range<usize>) -> Result<usize, Reason> {
     part.end.checked_sub(part.start).ok_or(Reason::OutOfRange)
 }
@@ -21,7 +22,8 @@ fn prepend(chain: &mut Mbuf, front: Mbuf) -> Result<(), Reason> {
 }
 
 impl Packet {
-    fn check_part(&self, offset: usize, len: usize) -> Result<(), Reason> {
+    #[inline]
+    pub(super) fn check_part(&self, offset: usize, len: usize) -> Result<(), Reason> {
         if offset.checked_add(len).is_some_and(|end| end <= self.len()) {
             Ok(())
         } else {
@@ -56,6 +58,13 @@ impl Packet {
         }))
     }
 
+    pub(super) fn read_segments(&self, offset: usize, mut bytes: &mut [u8]) -> Result<(), Reason> {
+        for piece in self.pieces(offset, bytes.len())? {
+            bytes.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
+        }
+        Ok(())
+    }
+
     /// Overwrites `len` bytes with the pieces, which have that many.
     pub(super) fn fill<'a>(
         &mut self,
@@ -78,13 +87,18 @@ impl Packet {
     }
 
     /// Copies `len` bytes from one place to another.
+    #[inline]
     pub(super) fn shift(&mut self, from: usize, to: usize, len: usize) -> Result<(), Reason> {
-        const STEP: usize = 1024;
         self.check_part(from.max(to), len)?;
         if let Some(data) = self.data_mut().filter(|data| from.max(to) + len <= data.len()) {
             data.copy_within(from..from + len, to);
             return Ok(());
         }
+        self.shift_across_segments(from, to, len)
+    }
+
+    fn shift_across_segments(&mut self, from: usize, to: usize, len: usize) -> Result<(), Reason> {
+        const STEP: usize = 1024;
         self.0.pieces_mut(to, len).map(drop).ok_or(Reason::Shared)?;
         let (mut buffer, steps) = ([0; STEP], len.div_ceil(STEP));
         for step in 0..steps {
@@ -139,6 +153,7 @@ impl Packet {
         // All in new segments, so that a header of up to a segment's size is in one piece.
         let front = self.fresh(len, true, self.spare_segments())?;
         let rest = self.become_chain(front);
+        self.0.set_offsets_stale(true);
         if rest.len() == 0 { Ok(()) } else { self.0.link(rest).map_err(|_| Reason::TooLong) }
     }
 
@@ -155,6 +170,7 @@ impl Packet {
         let (segment, within) = if len == 0 { (0, 0) } else { self.locate(len)? };
         if let Some(rest) = self.0.cut(segment) {
             self.become_chain(rest);
+            self.0.set_offsets_stale(true);
         }
         self.pull_head(within)
     }
@@ -171,6 +187,15 @@ impl Packet {
 
     /// Replaces a part by a gap of `len` bytes; one of the two is empty.
     pub(super) fn splice(&mut self, part: Range<usize>, len: usize) -> Result<(), Reason> {
+        let network = self.stored_headers().and_then(|headers| headers.l3_offset);
+        let network_stays = network.is_some_and(|network| usize::from(network) < part.start);
+        let is_stale = self.0.offsets_are_stale() || !network_stays && part.len() != len;
+        self.move_for_splice(part, len)?;
+        self.0.set_offsets_stale(is_stale);
+        Ok(())
+    }
+
+    fn move_for_splice(&mut self, part: Range<usize>, len: usize) -> Result<(), Reason> {
         let (start, gone) = (part.start, span(&part)?);
         self.check_part(start, gone).and(self.check_growth(len))?;
         let after = self.len() - part.end;
@@ -223,6 +248,9 @@ impl Packet {
 
     /// Moves all bytes into the first segment, if it has the room. That stays the same mbuf.
     pub(crate) fn flatten(&mut self) -> bool {
+        if self.data_mut().is_none() {
+            return self.0.segment_count() == 1;
+        }
         let Some(rest) = self.0.cut(1) else { return true };
         let rest = Self(rest);
         match self.0.grow_tail(rest.len()) {
@@ -231,6 +259,7 @@ impl Packet {
         }
     }
 
+    #[inline]
     pub(super) fn join(&mut self, other: Self) -> Result<(), Refused<Self>> {
         let (len, more) = (self.len(), other.len());
         let linkable = self.0.mempool() == other.0.mempool()
@@ -244,6 +273,11 @@ impl Packet {
                 .link(other.0)
                 .map_err(|other| Refused { item: Self(other), reason: Reason::TooLong });
         }
+        self.join_by_copy(other)
+    }
+
+    fn join_by_copy(&mut self, other: Self) -> Result<(), Refused<Self>> {
+        let (len, more) = (self.len(), other.len());
         let copied = self.add_back(more).and_then(|()| self.copy_from(len, &other, 0..more));
         copied.map_err(|reason| Refused { item: other, reason })
     }

@@ -1,87 +1,133 @@
-//! How a packet's headers, flags and wishes are packed into its mbuf.
+//! A packet's headers and its other metadata, as the API's types.
 
-use odp_api::{ChecksumStatus, Headers, Packet as _, PacketFlags, ParseParams};
+use std::borrow::Borrow;
+
+use odp_api::implementor::{parse_general, parse_plain};
+use odp_api::{ChecksumStatus, Headers, PacketFlags, ParseParams};
 
 use super::Packet;
-use crate::rte::meta::Meta;
+use crate::rte::meta::{Layers, OVERRIDE_SHIFTS, StoredHeaders, USER_FLAG};
 
-// The bits of `Meta::state`.
-const USER_FLAG: u16 = 1;
-const HAS_HEADERS: u16 = 1 << 1;
-const HAS_L3_TYPE: u16 = 1 << 2;
-const HAS_L4_TYPE: u16 = 1 << 3;
-const HAS_MARKS: u16 = 1 << 4;
-/// Two bits for each layer: whether the packet has a wish about its checksum, and which.
-const INSERTION: [u32; 2] = [8, 10];
+// The bits of `StoredHeaders::details`, above two for each checksum's status.
+const HAS_L3_TYPE: u8 = 1 << 4;
+const HAS_L4_TYPE: u8 = 1 << 5;
 
-fn set(state: &mut u16, bits: u16, on: bool) {
-    *state = *state & !bits | if on { bits } else { 0 };
+#[inline(always)]
+fn pack(headers: Headers) -> StoredHeaders {
+    let offset = |offset: Option<u16>| offset.unwrap_or(u16::MAX);
+    let layers = Layers {
+        flags: headers.flags.bits(),
+        offsets: [offset(headers.l2_offset), offset(headers.l3_offset), offset(headers.l4_offset)],
+        l3_type: headers.l3_type.unwrap_or(0),
+    };
+    let details = headers.l3_checksum as u8
+        | (headers.l4_checksum as u8) << 2
+        | headers.l3_type.map_or(0, |_| HAS_L3_TYPE)
+        | headers.l4_type.map_or(0, |_| HAS_L4_TYPE);
+    StoredHeaders { layers, l4_type: headers.l4_type.unwrap_or(0), details }
 }
 
-#[inline]
-pub fn store(meta: &mut Meta, headers: Headers) {
-    meta.flags = headers.flags.bits();
-    meta.offsets = [headers.l2_offset, headers.l3_offset, headers.l4_offset]
-        .map(|offset| offset.map_or(0, |offset| offset.wrapping_add(1)));
-    (meta.l3_type, meta.l4_type) = (headers.l3_type.unwrap_or(0), headers.l4_type.unwrap_or(0));
-    meta.statuses = headers.l3_checksum as u8 | (headers.l4_checksum as u8) << 2;
-    meta.state |= HAS_HEADERS;
-    set(&mut meta.state, HAS_L3_TYPE, headers.l3_type.is_some());
-    set(&mut meta.state, HAS_L4_TYPE, headers.l4_type.is_some());
-}
-
-#[inline]
-pub fn choose_insertion(meta: &mut Meta, wishes: [Option<bool>; 2]) {
-    for (shift, wish) in INSERTION.into_iter().zip(wishes) {
-        meta.state |= wish.map_or(0, |_| 1 << shift);
-        wish.inspect(|&wish| set(&mut meta.state, 2 << shift, wish));
-    }
+#[inline(always)]
+fn unpack(StoredHeaders { layers, l4_type, details }: StoredHeaders) -> Headers {
+    let offset = |offset: u16| (offset != u16::MAX).then_some(offset);
+    let status = |bits: u8| match bits & 3 {
+        1 => ChecksumStatus::Good,
+        2 => ChecksumStatus::Bad,
+        _ => ChecksumStatus::Unknown,
+    };
+    let mut headers = Headers::default();
+    headers.flags = PacketFlags::from_bits_retain(layers.flags);
+    headers.l2_offset = offset(layers.offsets[0]);
+    headers.l3_offset = offset(layers.offsets[1]);
+    headers.l4_offset = offset(layers.offsets[2]);
+    headers.l3_type = (details & HAS_L3_TYPE != 0).then_some(layers.l3_type);
+    headers.l4_type = (details & HAS_L4_TYPE != 0).then_some(l4_type);
+    headers.l3_checksum = status(details);
+    headers.l4_checksum = status(details >> 2);
+    headers
 }
 
 impl Packet {
     /// The headers that [`parse`](odp_api::Packet::parse) or
     /// [`set_headers`](odp_api::Packet::set_headers) has stored.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn stored_headers(&self) -> Option<Headers> {
-        let (meta, mut headers) =
-            (Some(self.0.meta()).filter(|meta| meta.state & HAS_HEADERS != 0)?, Headers::default());
-        let status = |bits: u8| {
-            [ChecksumStatus::Unknown, ChecksumStatus::Good, ChecksumStatus::Bad]
-                [usize::from(bits & 3) % 3]
-        };
-        headers.flags = PacketFlags::from_bits_retain(meta.flags);
-        [headers.l2_offset, headers.l3_offset, headers.l4_offset] =
-            meta.offsets.map(|offset| offset.checked_sub(1));
-        headers.l3_type = (meta.state & HAS_L3_TYPE != 0).then_some(meta.l3_type);
-        headers.l4_type = (meta.state & HAS_L4_TYPE != 0).then_some(meta.l4_type);
-        (headers.l3_checksum, headers.l4_checksum) =
-            (status(meta.statuses), status(meta.statuses >> 2));
-        Some(headers)
+        self.0.headers().map(unpack)
     }
 
-    pub(super) fn parse_as_received(&self) -> Headers {
-        let mut headers = Headers::parse(self.segments(), &ParseParams::new());
-        headers.note_checksums(self.0.checksum_statuses());
+    #[inline(always)]
+    pub(super) fn store_headers(&mut self, headers: Headers) {
+        self.0.set_headers(pack(headers));
+    }
+
+    /// Parses the frame. The short way reads only the mbuf's first cache line and the frame's.
+    #[inline(always)]
+    pub(crate) fn parse_now(&self, params: &ParseParams) -> Headers {
+        match parse_plain(self.0.data(), self.0.len(), params) {
+            Some(headers) => headers,
+            None => parse_general(self.0.segments(), params),
+        }
+    }
+
+    /// Parses the frame, and hands the result to `then`. That is compiled once for each way, so the
+    /// short way's result stays in registers, and what `then` does not need of it is never computed.
+    #[inline(always)]
+    pub(super) fn parse_then<P: Borrow<Self>, R>(
+        packet: P,
+        params: &ParseParams,
+        then: impl FnOnce(P, Headers) -> R,
+    ) -> R {
+        let mbuf = &packet.borrow().0;
+        match parse_plain(mbuf.data(), mbuf.len(), params) {
+            Some(headers) => then(packet, headers),
+            None => {
+                let headers = parse_general(mbuf.segments(), params);
+                then(packet, headers)
+            }
+        }
+    }
+
+    /// Adds what the port found of the checksums, as far as the frame has any. Some NICs call every
+    /// frame good in which they found no fault, an ARP request or a fragment too.
+    #[inline(always)]
+    pub(crate) fn with_port_statuses(&self, mut headers: Headers) -> Headers {
+        if self.0.has_checksum_statuses() {
+            let [l3, l4] = self.0.checksum_statuses();
+            let transports = PacketFlags::UDP | PacketFlags::TCP | PacketFlags::SCTP;
+            let has_l3 = headers.flags.contains(PacketFlags::IPV4);
+            let has_l4 = headers.flags.intersects(transports)
+                && !headers.flags.contains(PacketFlags::IP_FRAGMENT);
+            let unless_absent = |has, status| if has { status } else { ChecksumStatus::Unknown };
+            headers.note_checksums([unless_absent(has_l3, l3), unless_absent(has_l4, l4)]);
+        }
         headers
+    }
+
+    /// Stores what the headers of a received frame are.
+    #[inline(always)]
+    pub(crate) fn store_as_received(&mut self) {
+        Self::parse_then(
+            self,
+            &ParseParams::new(),
+            #[inline(always)]
+            |packet, headers| packet.store_headers(packet.with_port_statuses(headers)),
+        );
     }
 
     /// Whether it asks for or against each layer's checksum.
     #[inline]
-    pub(crate) fn insertion(&self) -> [Option<bool>; 2] {
-        let state = self.0.meta().state;
-        INSERTION.map(|shift| (state >> shift & 1 != 0).then_some(state >> shift & 2 != 0))
-    }
-
-    /// Metadata that only the C API has, such as the colour. It starts as 0.
-    #[inline]
-    pub(crate) fn marks(&self) -> u32 {
-        if self.0.meta().state & HAS_MARKS != 0 { self.0.spare() } else { 0 }
+    pub(crate) fn insertion_overrides(&self) -> [Option<bool>; 2] {
+        let state = self.0.state();
+        OVERRIDE_SHIFTS.map(|shift| (state >> shift & 1 != 0).then_some(state >> shift & 2 != 0))
     }
 
     #[inline]
-    pub(crate) fn set_marks(&mut self, marks: u32) {
-        self.0.change_meta(|meta| meta.state |= HAS_MARKS);
-        self.0.set_spare(marks);
+    pub(super) fn override_insertion(&mut self, overrides: [Option<bool>; 2]) {
+        for (shift, insert) in OVERRIDE_SHIFTS.into_iter().zip(overrides) {
+            if let Some(insert) = insert {
+                self.0.change_state(3 << shift, (1 | u16::from(insert) << 1) << shift);
+            }
+        }
     }
 }
 
@@ -100,11 +146,11 @@ impl odp_api::UserArea for Packet {
 
     #[inline]
     fn user_flag(&self) -> bool {
-        self.0.meta().state & USER_FLAG != 0
+        self.0.state() & USER_FLAG != 0
     }
 
     #[inline]
     fn set_user_flag(&mut self, flag: bool) {
-        self.0.change_meta(|meta| set(&mut meta.state, USER_FLAG, flag));
+        self.0.change_state(USER_FLAG, if flag { USER_FLAG } else { 0 });
     }
 }

@@ -1,5 +1,6 @@
 //! Packets. The trait's methods that take more than a line stand in `edit` and `metadata`.
 
+mod checksums;
 mod edit;
 mod metadata;
 mod pool;
@@ -7,9 +8,13 @@ mod pool;
 use std::ops::Range;
 use std::{fmt, ptr};
 
-use odp_api::{Batch, Headers, IntoEvent, Packet as _, PacketPool as _, Reason, Refused, Time};
+use odp_api::{
+    Batch, Headers, IntoEvent, Packet as _, PacketPool as _, ParseParams, PoolId, Reason, Refused,
+    Time,
+};
 pub use pool::PacketPool;
 
+use super::slots::{self, Slot};
 use crate::Dpdk;
 use crate::rte::Mbuf;
 
@@ -32,6 +37,13 @@ impl Packet {
     pub(crate) fn of_mbufs(mbufs: &mut [Mbuf]) -> &mut [Self] {
         // SAFETY: as above.
         unsafe { &mut *(ptr::from_mut(mbufs) as *mut [Self]) }
+    }
+
+    /// Its pool's place in the table of pools; `None` for a host's that has not been wrapped.
+    #[inline]
+    pub(crate) fn pool_slot(&self) -> Option<usize> {
+        // SAFETY: a packet's pool holds mbufs, and lives while the packet does.
+        unsafe { slots::index_of(self.0.mempool()) }
     }
 }
 
@@ -56,22 +68,34 @@ impl odp_api::Packet<Dpdk> for Packet {
         self.0.segments()
     }
 
-    fn read_at(&self, offset: usize, mut bytes: &mut [u8]) -> Result<(), Reason> {
-        for piece in self.pieces(offset, bytes.len())? {
-            bytes.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
+    #[inline]
+    fn read_at(&self, offset: usize, bytes: &mut [u8]) -> Result<(), Reason> {
+        match self.data().get(offset..).and_then(|rest| rest.get(..bytes.len())) {
+            Some(part) => bytes.copy_from_slice(part),
+            None => self.read_segments(offset, bytes)?,
         }
         Ok(())
     }
 
+    #[inline]
     fn write_at(&mut self, offset: usize, bytes: &[u8]) -> Result<(), Reason> {
-        self.fill(offset, bytes.len(), [bytes].into_iter())
+        match self.data_mut().and_then(|data| data.get_mut(offset..)?.get_mut(..bytes.len())) {
+            Some(part) => part.copy_from_slice(bytes),
+            None => self.fill(offset, bytes.len(), [bytes].into_iter())?,
+        }
+        Ok(())
     }
 
+    #[inline]
     fn copy_from(&mut self, offset: usize, other: &Self, part: Range<usize>) -> Result<(), Reason> {
+        if let Some(bytes) = other.data().get(part.clone()) {
+            return self.write_at(offset, bytes);
+        }
         let len = edit::span(&part)?;
         self.fill(offset, len, other.pieces(part.start, len)?)
     }
 
+    #[inline]
     fn copy_within(&mut self, part: Range<usize>, offset: usize) -> Result<(), Reason> {
         self.shift(part.start, offset, edit::span(&part)?)
     }
@@ -113,20 +137,24 @@ impl odp_api::Packet<Dpdk> for Packet {
         self.0.shrink_tail(len).ok_or(Reason::OutOfRange)
     }
 
+    #[inline]
     fn extend_head(&mut self, len: usize) -> Result<(), Reason> {
-        self.add_front(len)
+        self.push_head(len).map(drop).or_else(|_| self.add_front(len))
     }
 
+    #[inline]
     fn truncate_head(&mut self, len: usize) -> Result<(), Reason> {
-        self.drop_front(len)
+        self.pull_head(len).or_else(|_| self.drop_front(len))
     }
 
+    #[inline]
     fn extend_tail(&mut self, len: usize) -> Result<(), Reason> {
-        self.add_back(len)
+        self.push_tail(len).map(drop).or_else(|_| self.add_back(len))
     }
 
+    #[inline]
     fn truncate_tail(&mut self, len: usize) -> Result<(), Reason> {
-        self.drop_back(len)
+        self.pull_tail(len).or_else(|_| self.drop_back(len))
     }
 
     fn insert(&mut self, offset: usize, len: usize) -> Result<(), Reason> {
@@ -141,6 +169,7 @@ impl odp_api::Packet<Dpdk> for Packet {
         self.gather(part, align.max(1))
     }
 
+    #[inline]
     fn append(&mut self, other: Self) -> Result<(), Refused<Self>> {
         self.join(other)
     }
@@ -157,8 +186,9 @@ impl odp_api::Packet<Dpdk> for Packet {
 
     fn copy_part(&self, part: Range<usize>, pool: &PacketPool) -> Result<Self, Reason> {
         let len = edit::span(&part)?;
-        let (pieces, mut copy) = (self.pieces(part.start, len)?, pool.alloc(len)?);
-        copy.fill(0, len, pieces).map(|()| copy)
+        self.check_part(part.start, len)?;
+        let mut copy = pool.alloc(len)?;
+        copy.copy_from(0, self, part).map(|()| copy)
     }
 
     fn reference(&mut self, offset: usize) -> Result<Self, Reason> {
@@ -167,13 +197,18 @@ impl odp_api::Packet<Dpdk> for Packet {
         reference.pull_head(within).map(|()| reference)
     }
 
+    #[inline]
     fn is_shared(&self) -> bool {
         self.0.is_shared()
     }
 
+    #[inline]
     fn reset(&mut self, len: usize) -> Result<(), Reason> {
-        let reason = if self.is_shared() { Reason::Shared } else { Reason::TooLong };
-        self.0.refill(len).ok_or(reason).map(|()| self.reset_metadata())
+        if self.0.refill(len).is_none() {
+            return Err(if self.is_shared() { Reason::Shared } else { Reason::TooLong });
+        }
+        self.reset_metadata();
+        Ok(())
     }
 
     #[inline]
@@ -181,37 +216,68 @@ impl odp_api::Packet<Dpdk> for Packet {
         self.0.clear_metadata();
     }
 
+    #[inline]
     fn copy_metadata(&mut self, other: &Self) {
         self.0.copy_metadata(&other.0);
     }
 
+    #[inline]
     fn pool(&self) -> Option<PacketPool> {
-        PacketPool::of(self.0.mempool())
+        PacketPool::of(self)
     }
 
     #[inline]
+    fn pool_id(&self) -> Option<PoolId> {
+        self.pool_slot().map(|slot| Slot::at(slot).id())
+    }
+
+    #[inline(always)]
     fn headers(&self) -> Headers {
-        self.stored_headers().unwrap_or_else(|| self.parse_as_received())
+        if let Some(stored) = self.stored_headers() {
+            return stored;
+        }
+        Self::parse_then(self, &ParseParams::new(), Self::with_port_statuses)
+    }
+
+    #[inline(always)]
+    fn parse(&mut self, params: &ParseParams) -> Headers {
+        Self::parse_then(
+            self,
+            params,
+            #[inline(always)]
+            |packet, headers| {
+                packet.store_headers(headers);
+                headers
+            },
+        )
+    }
+
+    #[inline]
+    fn parse_burst(packets: &mut [Self]) {
+        packets.iter().for_each(Self::prefetch);
+        for packet in packets.iter_mut().filter(|packet| !packet.0.has_headers()) {
+            packet.store_as_received();
+        }
     }
 
     #[inline]
     fn set_headers(&mut self, headers: Headers) {
-        self.0.change_meta(|meta| metadata::store(meta, headers));
+        self.store_headers(headers);
     }
 
     #[inline]
     fn override_checksum_insertion(&mut self, l3: Option<bool>, l4: Option<bool>) {
-        self.0.change_meta(|meta| metadata::choose_insertion(meta, [l3, l4]));
+        self.override_insertion([l3, l4]);
     }
 
     #[inline]
     fn user_value(&self) -> u64 {
-        self.0.meta().user_value
+        self.0.user_value()
     }
 
     #[inline]
     fn set_user_value(&mut self, value: u64) {
-        self.0.change_meta(|meta| meta.user_value = value);
+        self.0.set_user_value(value);
     }
 
     #[inline]

@@ -41,24 +41,15 @@ impl PacketPool {
             "mempool '{name}' has {size} bytes behind the headroom; the least is 64"
         );
         let params = PoolParams::new(count).name(name).size(size).cache(cache);
-        Handle::wrap(Shape::new(EventType::Packet, &params, 0..=size)?, mempool).map(Self)
+        let shape = Shape::new(EventType::Packet, &params, 0..=size)?;
+        // SAFETY: the caller's promise.
+        unsafe { Handle::wrap(shape, mempool) }.map(Self)
     }
 
-    pub(super) fn of(mempool: Mempool) -> Option<Self> {
-        Handle::of_mempool(mempool).map(Self)
-    }
-
-    /// Fills the burst with packets of one segment; `len` is at most the segment size.
     #[inline]
-    fn alloc_segments(&self, len: usize, into: &mut Batch<Packet>) -> Result<(), Reason> {
-        assert!(len <= self.0.size());
-        let (before, into) = (into.len(), Packet::as_mbufs(into));
-        // SAFETY: the handle keeps the pool alive, and `fill` asks for no more than the room.
-        let filled =
-            self.0.fill(into, |into, count| unsafe { self.0.mempool().get_mbufs(into, count) });
-        // SAFETY: these mbufs are fresh, and `len` fits a segment.
-        into[before..].iter_mut().for_each(|mbuf| unsafe { mbuf.set_len(len as u16) });
-        filled
+    pub(super) fn of(packet: &Packet) -> Option<Self> {
+        // SAFETY: a packet's pool holds mbufs, and lives while the packet does.
+        unsafe { Handle::of_mempool(packet.0.mempool()) }.map(Self)
     }
 
     #[cold]
@@ -66,7 +57,7 @@ impl PacketPool {
         if len > MAX_PACKET_LEN || len.div_ceil(self.0.size()) > self.0.count() {
             return Err(Reason::TooLong);
         }
-        let mut packet = pool::one(|burst| self.alloc_segments(0, burst))?;
+        let mut packet = odp_api::PacketPool::alloc(self, 0)?;
         packet.extend_tail(len).map(|()| packet)
     }
 }
@@ -74,7 +65,11 @@ impl PacketPool {
 impl odp_api::PacketPool<Dpdk> for PacketPool {
     #[inline]
     fn alloc(&self, len: usize) -> Result<Packet, Reason> {
-        pool::one(|burst| self.alloc_burst(len, burst))
+        if len > self.0.size() {
+            return self.alloc_chain(len);
+        }
+        // SAFETY: the handle keeps the pool alive, and `len` fits a segment.
+        unsafe { self.0.mempool().get_mbuf(len as u16) }.map(Packet).ok_or(Reason::PoolEmpty)
     }
 
     fn alloc_from(&self, frame: &[u8]) -> Result<Packet, Reason> {
@@ -85,7 +80,10 @@ impl odp_api::PacketPool<Dpdk> for PacketPool {
     #[inline]
     fn alloc_burst(&self, len: usize, into: &mut Batch<Packet>) -> Result<(), Reason> {
         if len <= self.0.size() {
-            return self.alloc_segments(len, into);
+            // SAFETY: as in `alloc`, and `fill` asks for no more than the room.
+            return self.0.fill(Packet::as_mbufs(into), |into, count| unsafe {
+                self.0.mempool().get_mbufs(into, count, len as u16)
+            });
         }
         while into.room() != 0 {
             into.fill_from([self.alloc_chain(len)?]);

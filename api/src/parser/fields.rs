@@ -1,37 +1,10 @@
-//! The checksums of IPv4, UDP, TCP and SCTP, and a hash of a frame's flow. The headers may be the
+//! Where a frame's checksums lie and what they cover, and a hash of its flow. The headers may be the
 //! application's own, so nothing is taken on trust from them.
 
-use crate::parser::Frame;
+use super::frame::Frame;
+use crate::checksum::crc::crc32c;
+use crate::checksum::{fold, for_udp, sum_pieces};
 use crate::{ChecksumStatus, Checksums, Headers, PacketFlags as Flags};
-
-/// Goes on with a CRC-32C. The caller inverts it at the start and the end.
-pub fn crc32c(crc: u32, bytes: &[u8]) -> u32 {
-    const TABLE: [u32; 256] = {
-        let (mut table, mut step) = ([0; 256], 0);
-        while step < 256 * 8 {
-            let crc = if step % 8 == 0 { step as u32 / 8 } else { table[step / 8] };
-            table[step / 8] = crc >> 1 ^ if crc & 1 != 0 { 0x82f6_3b78 } else { 0 };
-            step += 1;
-        }
-        table
-    };
-    bytes.iter().fold(crc, |crc, &byte| crc >> 8 ^ TABLE[usize::from(crc as u8 ^ byte)])
-}
-
-fn fold(sum: u64) -> u16 {
-    if sum == 0 { 0 } else { ((sum - 1) % 0xffff + 1) as u16 }
-}
-
-/// The ones' complement sum of pieces that start at an even place.
-fn sum<'a>(pieces: impl Iterator<Item = &'a [u8]>) -> u64 {
-    let add = |(total, odd): (u64, bool), piece: &[u8]| {
-        let (words, rest) = piece.as_chunks();
-        let own = words.iter().map(|&word| u64::from(u16::from_be_bytes(word))).sum::<u64>();
-        let own = fold(own + rest.first().map_or(0, |&last| u64::from(last) << 8));
-        (total + u64::from(if odd { own.swap_bytes() } else { own }), odd == rest.is_empty())
-    };
-    pieces.fold((0, false), add).0
-}
 
 /// A checksum in a frame.
 #[derive(Clone, Copy)]
@@ -59,18 +32,18 @@ impl Field {
     }
 
     fn compute<'a>(&self, frame: &Frame<'a, impl Iterator<Item = &'a [u8]> + Clone>) -> [u8; 4] {
-        let after = self.offset + self.width();
-        let pieces = frame
-            .pieces(self.start, self.offset - self.start)
-            .chain([&[0; 4][..self.width()]])
-            .chain(frame.pieces(after, self.end - after));
         if self.kind == Checksums::SCTP {
-            return (!pieces.fold(!0, crc32c)).to_le_bytes();
+            let after = self.offset + 4;
+            let crc = frame.pieces(self.start, self.offset - self.start).fold(!0, crc32c);
+            let crc = frame.pieces(after, self.end - after).fold(crc32c(crc, &[0; 4]), crc32c);
+            return (!crc).to_le_bytes();
         }
-        let value = !fold(sum(pieces) + u64::from(self.seed));
-        // In UDP, zero means that there is none.
-        (u32::from(if value == 0 && self.kind == Checksums::UDP { 0xffff } else { value }) << 16)
-            .to_be_bytes()
+        // Adding the inverse of what is in the field takes that out of the sum.
+        let stored = frame.word(self.offset).unwrap_or_default();
+        let covered = sum_pieces(frame.pieces(self.start, self.end - self.start));
+        let value = !fold(u64::from(covered) + u64::from(!stored) + u64::from(self.seed));
+        let value = if self.kind == Checksums::UDP { for_udp(value) } else { value };
+        (u32::from(value) << 16).to_be_bytes()
     }
 }
 
@@ -90,11 +63,8 @@ impl Headers {
     ) -> [Option<Field>; 2] {
         let l3 = || {
             let start = self.l3_offset.filter(|_| self.flags.contains(Flags::IPV4))?.into();
-            let end = start
-                + frame
-                    .get(start)
-                    .map(|[first]| 4 * usize::from(first & 15))
-                    .filter(|&len| len >= 20)?;
+            let [first] = frame.get(start).filter(|[first]| (0x45..=0x4f).contains(first))?;
+            let end = start + 4 * usize::from(first & 15);
             Some(Field { kind: Checksums::IPV4, offset: start + 10, start, end, seed: 0 })
         };
         [l3(), self.l4_field(frame)].map(|field| {
@@ -133,7 +103,8 @@ impl Headers {
         if kind == Checksums::UDP {
             end = Some(start + usize::from(frame.word(start + 4)?)).filter(|&own| own <= end)?;
         }
-        let pseudo = sum(frame.pieces(addresses, len)) + protocol + end.checked_sub(start)? as u64;
+        let addresses = u64::from(sum_pieces(frame.pieces(addresses, len)));
+        let pseudo = addresses + protocol + end.checked_sub(start)? as u64;
         Some(Field {
             kind,
             offset: start + place,
@@ -143,7 +114,7 @@ impl Headers {
         })
     }
 
-    pub(crate) fn check<'a>(
+    pub(super) fn check<'a>(
         &mut self,
         frame: &Frame<'a, impl Iterator<Item = &'a [u8]> + Clone>,
         wanted: Checksums,

@@ -1,53 +1,10 @@
-//! The packet parser. Every read is checked against the frame's end.
+//! The general way to parse: any protocol that we know, in any segments.
 
+use super::frame::Frame;
 use crate::{Headers, Layer, PacketFlags as Flags, ParseParams, Protocol};
 
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
-
-/// A frame in any number of segments.
-pub(crate) struct Frame<'a, S> {
-    first: &'a [u8],
-    segments: S,
-    pub len: usize,
-}
-
-impl<'a, S: Iterator<Item = &'a [u8]> + Clone> Frame<'a, S> {
-    #[inline]
-    pub fn new(segments: S) -> Self {
-        let (first, len) =
-            (segments.clone().next().unwrap_or_default(), segments.clone().map(<[u8]>::len).sum());
-        Self { first, segments, len }
-    }
-
-    /// The pieces of a stretch, as far as the frame has them.
-    pub fn pieces(&self, mut start: usize, mut len: usize) -> impl Iterator<Item = &'a [u8]> {
-        self.segments.clone().map(move |segment| {
-            let rest = segment.get(start..).unwrap_or_default();
-            let piece = &rest[..rest.len().min(len)];
-            (start, len) = (start.saturating_sub(segment.len()), len - piece.len());
-            piece
-        })
-    }
-
-    #[inline]
-    pub fn get<const N: usize>(&self, at: usize) -> Option<[u8; N]> {
-        self.first.get(at..).and_then(<[u8]>::first_chunk).copied().or_else(|| self.gather(at))
-    }
-
-    #[cold]
-    fn gather<const N: usize>(&self, at: usize) -> Option<[u8; N]> {
-        let mut bytes = [0; N];
-        (bytes.iter_mut().zip(self.pieces(at, N).flatten()).map(|(to, from)| *to = *from).count()
-            == N)
-            .then_some(bytes)
-    }
-
-    #[inline]
-    pub fn word(&self, at: usize) -> Option<u16> {
-        self.get(at).map(u16::from_be_bytes)
-    }
-}
 
 /// An offset that [`Headers`] can hold.
 fn offset(at: usize) -> Option<u16> {
@@ -62,18 +19,13 @@ struct Payload {
 }
 
 impl Headers {
-    /// Parses the frame that consists of these segments.
-    #[inline]
-    pub fn parse<'a, S>(segments: S, params: &ParseParams) -> Self
-    where
-        S: IntoIterator<Item = &'a [u8], IntoIter: Clone>,
-    {
-        let (frame, mut headers) = (Frame::new(segments.into_iter()), Self::default());
-        if let Err(error) = headers.read(&frame, params) {
+    pub(super) fn parse_general<'a>(
+        frame: &Frame<'a, impl Iterator<Item = &'a [u8]> + Clone>,
+        params: &ParseParams,
+    ) -> Self {
+        let mut headers = Self::default();
+        if let Err(error) = headers.read(frame, params) {
             headers.flags |= error;
-        }
-        if !params.checksums.is_empty() {
-            headers.check(&frame, params.checksums);
         }
         headers
     }

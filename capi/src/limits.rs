@@ -1,0 +1,53 @@
+//! The running instance's constants, which C programs ask for on their data path. They are copied here
+//! at the start, so that no such question takes a lock.
+
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
+use crate::prelude::*;
+
+pub static CPUS: Limit = Limit::new();
+pub static THREADS: Limit = Limit::new();
+pub static WORKERS: Limit = Limit::new();
+pub static CONTROL_THREADS: Limit = Limit::new();
+pub static PRIORITIES: Limit = Limit::new();
+
+/// It is negative while there is no instance.
+pub struct Limit(AtomicI32);
+
+impl Limit {
+    const fn new() -> Self {
+        Self(AtomicI32::new(-1))
+    }
+
+    fn set(&self, value: usize) {
+        self.0.store(value as c_int, Relaxed);
+    }
+
+    #[inline]
+    pub fn get(&self) -> Outcome<c_int> {
+        let value = self.0.load(Relaxed);
+        require(value >= 0, "odp_init_global has not been called").map(|()| value)
+    }
+}
+
+pub fn record(odp: &Instance, params: &InitParams) {
+    let is_limited = params.max_workers + params.max_control_threads != 0;
+    let limit = |given| if is_limited { given } else { odp.max_threads() };
+    CPUS.set(odp.cpus().len());
+    THREADS.set(odp.max_threads());
+    WORKERS.set(limit(params.max_workers));
+    CONTROL_THREADS.set(limit(params.max_control_threads));
+    PRIORITIES.set(odp.schedule_capability().priorities);
+}
+
+pub fn forget() {
+    for limit in [&CPUS, &THREADS, &WORKERS, &CONTROL_THREADS, &PRIORITIES] {
+        limit.0.store(-1, Relaxed);
+    }
+}
+
+/// Fails if there is no instance.
+#[inline]
+pub fn check_running() -> Outcome<()> {
+    THREADS.get().map(drop)
+}
