@@ -7,6 +7,7 @@ mod guard;
 
 mod barrier;
 mod gate;
+pub mod left_right;
 mod lockfree;
 mod padded;
 mod ready;

@@ -1,6 +1,6 @@
 //! The primitives that the parts are built from.
 
-pub use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+pub use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering, fence};
 
 /// Marks where a lock-free loop goes round again, so that loom lets another thread run.
 #[inline]

@@ -12,6 +12,8 @@ mod guard;
 mod barrier;
 #[path = "../../src/parts/gate.rs"]
 mod gate;
+#[path = "../../src/parts/left_right.rs"]
+mod left_right;
 #[path = "../../src/parts/lockfree.rs"]
 mod lockfree;
 #[path = "../../src/parts/padded.rs"]
@@ -280,4 +282,33 @@ fn the_reader_writer_lock_keeps_readers_from_writers() {
             });
         }],
     );
+}
+
+#[test]
+fn left_right_never_changes_a_copy_under_a_reader() {
+    type Number = left_right::LeftRight<usize, (), 1>;
+
+    fn write(number: &Number, value: usize) {
+        let mut writer = number.writer();
+        *writer.standby().0 = value;
+        writer.swap();
+        *writer.standby().0 = value;
+    }
+
+    fn read_twice(number: &Number) {
+        let mut reader = number.reader().unwrap();
+        let first = *reader.read();
+        let second = *reader.read();
+        assert!(first <= second);
+    }
+
+    fn model() {
+        let number = together(2, Number::new([0, 0], ()), |number, thread| match thread {
+            0 => (1..=2).for_each(|value| write(number, value)),
+            _ => read_twice(number),
+        });
+        assert_eq!(*number.reader().unwrap().read(), 2);
+    }
+
+    check("left_right", &[model]);
 }

@@ -27,6 +27,13 @@ fn granted(order: Ordering) -> Ordering {
     }
 }
 
+#[track_caller]
+pub fn fence(order: Ordering) {
+    if granted(order) != Ordering::Relaxed {
+        loom::sync::atomic::fence(order);
+    }
+}
+
 macro_rules! atomic {
     ($name:ident, $value:ty $(, $change:ident)*) => {
         #[derive(Default)]
