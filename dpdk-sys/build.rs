@@ -27,6 +27,7 @@ fn build() -> Result<(), String> {
     }
     // The wrappers are the data path, so they are optimised in every profile.
     shim.file("shim/shim.c")
+        .file("shim/fib.c")
         .opt_level(3)
         .try_compile("odp_dpdk_shim")
         .map_err(|error| format!("the C wrappers did not compile against DPDK: {error}"))?;
@@ -108,6 +109,7 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
     let out = PathBuf::from(std::env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?);
     bindgen::builder()
         .header("shim/shim.h")
+        .header("shim/fib.h")
         .clang_args(flags)
         .allowlist_item("(shim|SHIM)_.*")
         .allowlist_function(

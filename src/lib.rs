@@ -36,9 +36,10 @@ pub mod api {
 /// The DPDK platform's types.
 pub mod dpdk {
     pub use odp_dpdk::{
-        Buffer, BufferPool, Consumer, Context, Dpdk, Event, Input, Instance, Nic, Obstacle,
-        OrderLock, Output, Packet, PacketPool, Pktio, Producer, Queue, Shm, SystemInfo, Thread,
-        Timeout, TimeoutPool, Timer, TimerPool, Vector, VectorPool,
+        Buffer, BufferPool, Consumer, Context, Dpdk, Event, Input, Instance, IpPrefix, Nic,
+        Obstacle, OrderLock, Output, Packet, PacketPool, Pktio, Producer, Queue, RouteChange,
+        RouteReader, RouteTable, RouteTableParams, Routes, Shm, SystemInfo, Thread, Timeout,
+        TimeoutPool, Timer, TimerPool, Vector, VectorPool,
     };
 }
 

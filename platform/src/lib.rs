@@ -16,6 +16,7 @@ mod instance;
 mod scheduler;
 
 mod pktio;
+mod route;
 mod timer;
 
 mod queue;
@@ -36,6 +37,7 @@ pub use memory::Shm;
 pub use pktio::nics::{Nic, Obstacle};
 pub use pktio::{Input, Output, Pktio};
 pub use queue::{Consumer, Producer, Queue};
+pub use route::{IpPrefix, RouteChange, RouteReader, RouteTable, RouteTableParams, Routes};
 pub use scheduler::{Context, OrderLock};
 pub use timer::{Timer, TimerPool};
 

@@ -29,6 +29,7 @@ use self::start::Running;
 use crate::event::pool;
 use crate::memory::{InstanceShare, family, shm};
 use crate::queue::directory;
+use crate::route::{self, RouteTable, RouteTableParams};
 use crate::{BufferPool, Dpdk, PacketPool, Pktio, TimeoutPool, VectorPool, pktio, timer};
 
 /// How many living objects a failed `term` names.
@@ -41,6 +42,11 @@ impl Instance {
     fn new(running: Arc<Running>) -> Self {
         running.handles.fetch_add(1, Ordering::Relaxed);
         Self(running)
+    }
+
+    /// Creates an empty table of IP routes.
+    pub fn create_route_table(&self, params: &RouteTableParams) -> Result<RouteTable> {
+        RouteTable::create(params, self.share())
     }
 
     pub(crate) fn share(&self) -> InstanceShare {
@@ -97,6 +103,7 @@ impl odp_api::Instance<Dpdk> for Instance {
         let mut alive = [
             thread::alive(),
             pktio::alive(),
+            route::alive(),
             timer::alive(),
             directory::alive(),
             pool::alive(),

@@ -8,6 +8,7 @@ pub mod eal;
 pub mod ethdev;
 mod ethstats;
 pub mod eventdev;
+pub mod fib;
 pub mod futex;
 pub mod hook;
 mod mbuf;

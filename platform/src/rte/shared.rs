@@ -15,6 +15,14 @@ unsafe impl<T: ?Sized + Send> Send for Shared<T> {}
 // SAFETY: as for `Box`.
 unsafe impl<T: ?Sized + Sync> Sync for Shared<T> {}
 
+/// What the user can do when DPDK's memory runs out.
+pub(super) fn memory_remedy() -> &'static str {
+    match super::eal::has_hugepages() {
+        true => "reserve more hugepages",
+        false => "give DPDK more, as in ODP_PLATFORM_PARAMS='-m 4096'",
+    }
+}
+
 /// Zeroed memory on cache lines of its own, for `rte_free` to release. `what` is for the error.
 pub(super) fn allocate(size: usize, align: usize, what: &str) -> Result<NonNull<u8>> {
     let memory = match u32::try_from(align.max(64)) {
@@ -23,10 +31,7 @@ pub(super) fn allocate(size: usize, align: usize, what: &str) -> Result<NonNull<
         _ => ptr::null_mut(),
     };
     NonNull::new(memory.cast()).ok_or_else(|| {
-        let remedy = match super::eal::has_hugepages() {
-            true => "reserve more hugepages",
-            false => "give DPDK more, as in ODP_PLATFORM_PARAMS='-m 4096'",
-        };
+        let remedy = memory_remedy();
         let kib = size.div_ceil(1024);
         error!(Exhausted, "{what} needs {kib} KiB, more memory than DPDK has free: {remedy}")
     })
