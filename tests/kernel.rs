@@ -5,50 +5,13 @@ mod common;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use common::capture::frame;
-use common::program::{Running, command, l2fwd, run};
+use common::namespace::Namespace;
+use common::program::{Running, l2fwd};
 use common::{Odp, eventually, odp};
 use odp::prelude::*;
-
-/// A network namespace with no name, which ends with its last user.
-struct Namespace(File);
-
-impl Namespace {
-    /// `None`, and a word on why, where namespaces cannot be made.
-    fn new() -> Option<Self> {
-        let make = || {
-            // SAFETY: it moves only this short-lived thread.
-            (unsafe { libc::unshare(libc::CLONE_NEWNET) } == 0).then(|| {
-                // With IPv6 on, the kernel would send frames of its own.
-                let _ = std::fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
-                Self(File::open("/proc/thread-self/ns/net").unwrap())
-            })
-        };
-        let made = std::thread::spawn(make).join().unwrap();
-        common::skip_unless(made.is_some(), "network namespaces need root");
-        made
-    }
-
-    fn inside<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        let enter = || {
-            // SAFETY: the descriptor is a namespace's, and it moves only this thread.
-            assert_eq!(unsafe { libc::setns(self.0.as_raw_fd(), libc::CLONE_NEWNET) }, 0);
-            work()
-        };
-        std::thread::scope(|scope| scope.spawn(enter).join().unwrap())
-    }
-
-    fn sh(&self, script: &str) -> String {
-        self.inside(|| run(command("sh", "-ec").arg(script)).succeeded().stdout)
-    }
-
-    fn path(&self) -> String {
-        format!("/proc/{}/fd/{}", std::process::id(), self.0.as_raw_fd())
-    }
-}
 
 #[test]
 fn a_tcp_stream_crosses_l2fwd_intact() {

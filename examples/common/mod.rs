@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each example uses a part")]
 
 pub mod measure;
+pub mod ports;
 
 use std::fmt::Arguments;
 use std::io::Write;

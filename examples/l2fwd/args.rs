@@ -1,7 +1,6 @@
 //! The command line: the flags of ODP's `odp_l2fwd`.
 
-use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
@@ -9,6 +8,7 @@ use clap::{Parser, ValueEnum};
 use odp::Result;
 use odp::api::{MacAddr, PoolParams, SyncKind};
 
+use crate::common::ports::split;
 use crate::common::{invalid, seconds};
 use crate::forward::MAX_BURST;
 
@@ -280,18 +280,4 @@ fn one_each(flag: &str, given: usize, ports: usize) -> Result<()> {
             "{flag} needs one entry for each of the {ports} ports, not {given}"
         ))),
     }
-}
-
-/// Splits at commas, but not at `\,`. Any other backslash is itself.
-fn split(list: &OsStr) -> Vec<OsString> {
-    let (mut items, mut item) = (Vec::new(), Vec::new());
-    for &byte in list.as_bytes() {
-        match (byte, item.last_mut()) {
-            (b',', Some(last @ b'\\')) => *last = b',',
-            (b',', _) => items.push(std::mem::take(&mut item)),
-            (b' ', None) => {}
-            _ => item.push(byte),
-        }
-    }
-    items.into_iter().chain([item]).map(OsString::from_vec).collect()
 }

@@ -11,19 +11,17 @@ mod report;
 mod wiring;
 
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use clap::Parser;
 use odp::Result;
 use odp::prelude::*;
 
 use crate::args::Args;
+use crate::common::ports::await_links;
 use crate::report::Report;
 use crate::wiring::Wiring;
-
-/// How long the links may take to come up.
-const LINK_WAIT: Duration = Duration::from_secs(10);
 
 fn main() -> ExitCode {
     let args = Args::parse();
@@ -64,17 +62,4 @@ fn run(args: &Args) -> Result<()> {
     let stopped: Vec<_> = wiring.ports.iter_mut().map(Pktio::stop).collect();
     report.finish(&wiring.ports, elapsed, odp.schedule_capability().kind, args.json);
     stopped.into_iter().collect()
-}
-
-/// A link that stays down gets a warning, and is used when it comes up.
-fn await_links(ports: &[Pktio], stop: &AtomicBool) {
-    let start = Instant::now();
-    for port in ports {
-        while !port.link().up && start.elapsed() < LINK_WAIT && !stop.load(Relaxed) {
-            std::thread::sleep(Duration::from_millis(10));
-        }
-        if !port.link().up {
-            log::warn!("the link of port '{}' is down", port.info().name);
-        }
-    }
 }

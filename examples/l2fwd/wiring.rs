@@ -8,6 +8,7 @@ use odp::prelude::*;
 
 use crate::args::{Args, Mode, OutMode, PortArgs};
 use crate::common::invalid;
+use crate::common::ports::deal;
 use crate::forward::{Addresses, Forwarder, Route};
 use crate::report::Report;
 
@@ -29,12 +30,6 @@ struct Lane {
     index: usize,
     /// Who reads it, unless it is scheduled.
     worker: usize,
-}
-
-/// Deals `things` and workers to each other in turn, until both have run out.
-fn deal(things: usize, workers: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..if things == 0 { 0 } else { things.max(workers) })
-        .map(move |turn| (turn % things, turn % workers))
 }
 
 impl<'a> Wiring<'a> {

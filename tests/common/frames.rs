@@ -7,7 +7,7 @@ pub fn ethernet(tags: &[u16], kind: u16, payload: &[u8]) -> Vec<u8> {
     [&TO[..], &[2, 0, 0, 0, 0, 1], &tags.collect::<Vec<_>>(), &kind.to_be_bytes(), payload].concat()
 }
 
-fn sum(bytes: &[u8]) -> [u8; 2] {
+pub fn sum(bytes: &[u8]) -> [u8; 2] {
     let mut sum: u32 = bytes
         .chunks(2)
         .map(|pair| u32::from(pair[0]) << 8 | u32::from(*pair.get(1).unwrap_or(&0)))

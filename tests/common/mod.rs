@@ -5,6 +5,7 @@
 pub mod capture;
 pub mod events;
 pub mod frames;
+pub mod namespace;
 pub mod process;
 pub mod program;
 

@@ -107,6 +107,14 @@ impl Running {
         running
     }
 
+    /// Sends a signal, and returns the next line that holds `word`.
+    pub fn answer(&mut self, signal: i32, word: &str) -> String {
+        // SAFETY: the id is our own child's, which has not been waited for.
+        unsafe { libc::kill(self.0.id() as i32, signal) };
+        let mut lines = self.1.by_ref().lines().map(Result::unwrap);
+        lines.find(|line| line.contains(word)).expect("it ended early")
+    }
+
     /// Sends a signal, and waits for the end.
     pub fn signal(mut self, signal: i32) -> Ended {
         // SAFETY: the id is our own child's, which has not been waited for.
