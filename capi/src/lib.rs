@@ -26,6 +26,7 @@ mod pktio_info;
 mod pktio_queues;
 mod pool;
 mod queue;
+mod route;
 mod schedule;
 mod shm;
 mod tables;

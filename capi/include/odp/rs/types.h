@@ -8,3 +8,4 @@
 #include <odp/rs/timer.h>
 #include <odp/rs/packet.h>
 #include <odp/rs/pktio.h>
+#include <odp/rs/route.h>
