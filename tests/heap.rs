@@ -94,3 +94,19 @@ fn forwarding_allocates_nothing_and_leaves_the_pool_whole() {
     }
     assert_eq!(pool.available(), 4096);
 }
+
+#[test]
+fn looking_up_routes_allocates_nothing() {
+    let odp = common::odp();
+    let table = odp.create_route_table(&RouteTableParams::new()).unwrap();
+    let route = |prefix: &str| RouteChange::Insert(prefix.parse().unwrap(), 1);
+    table.update(&[route("10.0.0.0/30"), route("::/126")]).unwrap();
+    let mut reader = table.reader().unwrap();
+    let mut hops = [None; 200];
+
+    let before = ALLOCATIONS.get();
+    reader.read().lookup_ipv4(&[[10, 0, 0, 1].into(); 100], &mut hops[..100]);
+    reader.read().lookup_ipv6(&[1.into(); 100], &mut hops[100..]);
+    assert_eq!(ALLOCATIONS.get(), before);
+    assert_eq!(hops, [Some(1); 200]);
+}

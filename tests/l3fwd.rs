@@ -29,6 +29,8 @@ impl Scratch {
     fn l3fwd(&self, args: &str) -> Command {
         let mut command = example("l3fwd", args);
         command.current_dir(self.0.path());
+        // The machine may have too few hugepages for both families' tables.
+        command.env("ODP_PLATFORM_PARAMS", "--no-pci --no-huge");
         command
     }
 

@@ -87,6 +87,32 @@ fn forked_workers_share_what_is_made_before_and_after_the_fork() {
     passes_alone(share_everything);
 }
 
+#[test]
+fn routes_that_a_forked_worker_adds_are_found_and_changed_by_the_others() {
+    passes_alone(|| {
+        let odp = Instance::init(&params().platform("--no-pci --no-huge")).unwrap();
+        let table = odp.create_route_table(&RouteTableParams::new()).unwrap();
+        let insert = |hop| table.update(&[RouteChange::Insert("10.0.0.1".parse().unwrap(), hop)]);
+        let find = || {
+            let mut hop = [None];
+            table.reader().unwrap().read().lookup_ipv4(&[[10, 0, 0, 1].into()], &mut hop);
+            hop[0]
+        };
+        fork(&odp, |me, _| {
+            if me == 0 {
+                insert(1).unwrap();
+            }
+            assert_eq!(eventually(find), 1);
+        })
+        .unwrap();
+        assert_eq!(find(), Some(1));
+        insert(2).unwrap();
+        assert_eq!(find(), Some(2));
+        drop(table);
+        odp.term().unwrap();
+    });
+}
+
 /// Runs the test again with hugetlbfs mounted, in a mount namespace of its own.
 fn with_hugetlbfs(dir: &tempfile::TempDir, role: &str) -> std::process::Command {
     let mount = r#"mount -t hugetlbfs none "$0" && exec "$@""#;
