@@ -71,7 +71,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     bindgen::builder()
         .header("include/odp/rs/types.h")
         .clang_arg("-Iinclude")
-        .allowlist_item("(odp|odprs|ODP)_.*")
+        .allowlist_item("(odp|odprs|ODP|ODPRS)_.*")
         .blocklist_type(HANDLES)
         .parse_callbacks(Box::new(HandlesAreCopy))
         .prepend_enum_name(false)

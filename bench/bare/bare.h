@@ -7,6 +7,7 @@
 
 #include <rte_debug.h>
 #include <rte_eal.h>
+#include <rte_mbuf.h>
 
 enum { BURST = 32 };
 
@@ -20,6 +21,14 @@ static inline char **start(int argc, char **argv, int count)
 	CHECK(taken);
 	CHECK(argc - taken - 1 - count);
 	return argv + taken + 1;
+}
+
+static inline struct rte_mempool *packet_pool(void)
+{
+	struct rte_mempool *pool = rte_pktmbuf_pool_create("bare", 16384, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
+
+	CHECK(pool ? 0 : -1);
+	return pool;
 }
 
 static inline double now(void)

@@ -1,6 +1,6 @@
 /*
  * The limit for l2fwd: one thread forwards between two ports in bursts of 32, and rewrites both
- * addresses. Its pool is packed as ours are, so that only the code differs.
+ * addresses.
  *
  * Usage: bare_l2fwd EAL-OPTIONS -- PRELOAD PACKETS, with PRELOAD as for l2fwd.
  */
@@ -8,22 +8,11 @@
 
 #include "bare.h"
 
-static struct rte_mempool *packed_pool(void)
-{
-	struct rte_mempool *pool = rte_mempool_create_empty("bare", 16384, sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE,
-		256, sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY, RTE_MEMPOOL_F_NO_IOVA_CONTIG);
-
-	CHECK(pool ? rte_mempool_populate_default(pool) : -1);
-	rte_pktmbuf_pool_init(pool, NULL);
-	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
-	return pool;
-}
-
 int main(int argc, char **argv)
 {
 	char **args = start(argc, argv, 2);
 	uint64_t goal = atoll(args[1]), done = 0;
-	struct rte_mempool *pool = packed_pool();
+	struct rte_mempool *pool = packet_pool();
 	struct rte_eth_conf conf = { 0 };
 	struct rte_ether_addr src[2], dst[2] = { { { 2 } }, { { 2, 0, 0, 0, 0, 1 } } };
 	struct rte_mbuf *packets[BURST];

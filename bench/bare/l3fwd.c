@@ -202,11 +202,10 @@ int main(int argc, char **argv)
 {
 	char **args = start(argc, argv, 2);
 	uint64_t goal = atoll(args[1]), received = 0, done = 0;
-	struct rte_mempool *pool = rte_pktmbuf_pool_create("bare", 16384, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
+	struct rte_mempool *pool = packet_pool();
 	struct rte_eth_conf conf = { 0 };
 	struct rte_mbuf *packets[BURST];
 
-	CHECK(pool ? 0 : -1);
 	load_routes(args[0]);
 	for (int port = 0; port < PORTS; port++) {
 		CHECK(rte_eth_dev_configure(port, 1, 1, &conf));

@@ -1,17 +1,21 @@
 //! Runs each comparison's two sides in turn, and prints the medians and their ratio.
 
+mod calls;
 mod programs;
 mod report;
 mod rows;
+mod setup;
+mod traffic;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::programs::{Programs, Result};
+use crate::programs::{Library, Programs};
 use crate::report::{Comparison, Figure, Summary};
 use crate::rows::Row;
+use crate::setup::Result;
 
 /// Compares odp-rs with its peers.
 #[derive(Parser)]
@@ -51,9 +55,15 @@ fn run(args: Args) -> Result<()> {
     }
     let programs = Programs::find(args.odp_dpdk, args.c_programs)?;
     let (mut comparisons, mut figures) = (Vec::new(), Vec::new());
-    println!("{}", report::COMPARISONS);
+    println!("{}\n\n{}", programs.setup, report::COMPARISONS);
     for row in rows::all(&programs).into_iter().filter(|row| row.name.contains(&args.only)) {
         comparisons.push(compare(row, args.runs).inspect(|done| println!("{}", done.line()))?);
+    }
+    if programs.has(Library::Ours) && calls::NAME.contains(&args.only) {
+        for done in calls::compare(&programs, args.runs)? {
+            println!("{}", done.line());
+            comparisons.push(done);
+        }
     }
     println!("\n{}", report::FIGURES);
     for (name, unit, side) in
@@ -65,7 +75,7 @@ fn run(args: Args) -> Result<()> {
         figures.push(figure);
     }
     if args.json {
-        println!("\n{}", report::json(&comparisons, &figures));
+        println!("\n{}", report::json(&programs.setup, &comparisons, &figures));
     }
     args.chart.map_or(Ok(()), |file| {
         std::fs::write(&file, report::chart(&comparisons))

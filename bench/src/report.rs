@@ -2,7 +2,17 @@
 
 use std::fmt::Write;
 
-use crate::rows::Target;
+use crate::setup::Setup;
+
+/// Where the ratio of the medians should lie.
+#[derive(Clone, Copy)]
+pub enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+    /// At most this ratio, and at most this much more.
+    AtMostAndWithin(f64, f64),
+    None,
+}
 
 /// One side's runs: their median, and their range as a share of it.
 #[derive(Clone, Copy)]
@@ -42,14 +52,21 @@ fn number(value: f64) -> String {
 }
 
 impl Comparison {
-    fn ratio(&self) -> f64 {
+    pub fn ratio(&self) -> f64 {
         self.sides[0].median / self.sides[1].median
+    }
+
+    fn excess(&self) -> f64 {
+        self.sides[0].median - self.sides[1].median
     }
 
     fn is_met(&self) -> Option<bool> {
         match self.target {
             Target::AtLeast(least) => Some(self.ratio() >= least),
             Target::AtMost(most) => Some(self.ratio() <= most),
+            Target::AtMostAndWithin(most, more) => {
+                Some(self.ratio() <= most && self.excess() <= more)
+            }
             Target::None => None,
         }
     }
@@ -60,7 +77,10 @@ impl Comparison {
         let target = match target {
             Target::AtLeast(least) => format!("≥ {least}, {verdict}"),
             Target::AtMost(most) => format!("≤ {most}, {verdict}"),
-            Target::None => format!("none; {:+.1} {unit}", sides[0].median - sides[1].median),
+            Target::AtMostAndWithin(most, more) => {
+                format!("≤ {most} and +{more} {unit}, {verdict}; {:+.1} {unit}", self.excess())
+            }
+            Target::None => format!("none; {:+.1} {unit}", self.excess()),
         };
         let [first, second] =
             sides.map(|side| format!("{:.1} ({:.0}%)", side.median, side.spread * 100.0));
@@ -76,7 +96,7 @@ impl Figure {
 }
 
 /// The names are ours, and need no escaping.
-pub fn json(comparisons: &[Comparison], figures: &[Figure]) -> String {
+pub fn json(setup: &Setup, comparisons: &[Comparison], figures: &[Figure]) -> String {
     let side = |side: Summary| {
         format!(r#"{{"median":{},"spread":{}}}"#, number(side.median), number(side.spread))
     };
@@ -93,7 +113,11 @@ pub fn json(comparisons: &[Comparison], figures: &[Figure]) -> String {
     };
     let comparisons: Vec<_> = comparisons.iter().map(comparison).collect();
     let figures: Vec<_> = figures.iter().map(figure).collect();
-    format!(r#"{{"comparisons":[{}],"figures":[{}]}}"#, comparisons.join(","), figures.join(","))
+    let (comparisons, figures) = (comparisons.join(","), figures.join(","));
+    let Setup { hugepages, linking } = setup;
+    format!(
+        r#"{{"hugepages":{hugepages},"linking":"{linking}","comparisons":[{comparisons}],"figures":[{figures}]}}"#
+    )
 }
 
 /// An SVG with a bar from 1 to each ratio of rates, on a scale of doublings, and a tick at its target.

@@ -1,16 +1,11 @@
 //! The comparisons, and the figures that stand alone.
 
-use crate::programs::{Library, NULL_PORTS, Programs, RING_PORTS, Result};
+use crate::programs::{Library, NULL_PORTS, Programs, RING_PORTS, ROUTES, replaying};
+use crate::report::Target;
+use crate::setup::{Linking, Result};
+use crate::traffic::Traffic;
 
 type Side<'a> = Box<dyn Fn() -> Result<f64> + 'a>;
-
-/// Where the ratio of the medians should lie.
-#[derive(Clone, Copy)]
-pub enum Target {
-    AtLeast(f64),
-    AtMost(f64),
-    None,
-}
 
 pub struct Row<'a> {
     pub name: String,
@@ -60,7 +55,8 @@ const MODES: [(&str, &str); 5] = [
 const TOTAL: &str = "TOTAL events per sec:";
 
 pub fn all(run: &Programs) -> Vec<Row<'_>> {
-    let groups = [forwarding, queues_and_pools, scheduler, against_odp_dpdk, c_library, scale];
+    let groups =
+        [forwarding, real_flows, queues_and_pools, scheduler, against_odp_dpdk, c_library, scale];
     groups.into_iter().flat_map(|group| group(run)).collect()
 }
 
@@ -69,12 +65,15 @@ fn forwarding(run: &Programs) -> Vec<Row<'_>> {
         let args = args.to_owned();
         move || run.l2fwd(NULL_PORTS, &args)
     };
+    let linked = |linking| move || run.linked_l2fwd(linking, NULL_PORTS, "");
     let two = format!("{ORDERED} -c 2");
     let mut rows = vec![
         rate("l2fwd direct / bare loop", 0.98, ours(""), || {
             run.bare("l2fwd", NULL_PORTS, "0 30000000")
         }),
-        rate("l2fwd direct / testpmd mac", 1.0, ours(""), || run.testpmd()),
+        rate("l2fwd direct / testpmd mac, DPDK shared", 1.0, linked(Linking::Shared), || {
+            run.testpmd()
+        }),
     ];
     rows.extend(
         MODES[1..]
@@ -85,11 +84,16 @@ fn forwarding(run: &Programs) -> Vec<Row<'_>> {
     for (name, least, args) in [("direct", 1.0, String::new()), ("ordered, 2 workers", 2.5, two)] {
         if run.has(Library::OdpDpdk) {
             rows.push(rate(format!("l2fwd {name} / odp-dpdk"), least, ours(&args), move || {
-                run.c_l2fwd(Library::OdpDpdk, &args)
+                run.c_l2fwd(Library::OdpDpdk, NULL_PORTS, &args)
             }));
         }
     }
-    rows.push(rate("l2fwd direct, DPDK static / shared", 1.0, || run.static_l2fwd(), ours("")));
+    rows.push(rate(
+        "l2fwd direct, DPDK static / shared",
+        1.0,
+        linked(Linking::Static),
+        linked(Linking::Shared),
+    ));
     for (mode, args) in MODES {
         let ours = move || run.l2fwd(RING_PORTS, &format!("--preload 128 {args}"));
         let bare = || run.bare("l2fwd", RING_PORTS, "128 100000000");
@@ -97,6 +101,47 @@ fn forwarding(run: &Programs) -> Vec<Row<'_>> {
             target: Target::None,
             ..cost(format!("ring ports, l2fwd {mode} / bare loop"), 0.0, each(ours), each(bare))
         });
+    }
+    rows
+}
+
+/// Rows whose programs read their packets.
+fn real_flows(run: &Programs) -> Vec<Row<'_>> {
+    let mut rows = Vec::new();
+    for (name, traffic) in [("untagged", Traffic::Mixed), ("half tagged", Traffic::Tagged)] {
+        let l2fwd = |args| each(move || run.l2fwd(&replaying(traffic), args));
+        let name = format!("flows: l2fwd -e 1 / unparsed, {name}");
+        rows.push(Row {
+            target: Target::AtMostAndWithin(1.5, 8.0),
+            ..cost(name, 0.0, l2fwd("-e 1"), l2fwd(""))
+        });
+    }
+    for (count, traffic) in ROUTES {
+        rows.push(rate(
+            format!("flows: l3fwd, {count} routes / bare loop"),
+            0.95,
+            move || run.l3fwd((count, traffic), "mpps"),
+            move || run.bare("l3fwd", &replaying(traffic), &format!("{count}.routes 30000000")),
+        ));
+    }
+    if run.has(Library::Ours) {
+        let libraries = [Library::Ours, Library::OdpDpdk];
+        for (name, least, args) in [("odp_l2fwd", 1.0, ""), ("odp_l2fwd -e 1", 1.3, "-e 1")] {
+            let [ours, theirs] = libraries
+                .map(|library| move || run.c_l2fwd(library, &replaying(Traffic::Udp), args));
+            rows.push(rate(format!("flows: C: {name} / on odp-dpdk"), least, ours, theirs));
+        }
+        let [ours, theirs] = libraries.map(|library| move || run.c_l3fwd(library));
+        rows.push(rate("flows: C: odp_l3fwd -s lpm / on odp-dpdk", 1.25, ours, theirs));
+    }
+    for len in [64, 1500] {
+        let rounds = 2_000_000_000 / (len + 100);
+        rows.push(rate(
+            format!("checksum of {len} bytes / rte_raw_cksum"),
+            1.0,
+            move || run.events("checksum_perf", &format!("-l {len} -r {rounds}")),
+            move || run.bare("checksum", "", &format!("{len} {rounds}")),
+        ));
     }
     rows
 }
@@ -221,7 +266,8 @@ fn c_library(run: &Programs) -> Vec<Row<'_>> {
     }
     let (libraries, mut rows) = ([Library::Ours, Library::OdpDpdk], Vec::new());
     for (mode, args) in [MODES[0], MODES[2]] {
-        let [ours, theirs] = libraries.map(|library| move || run.c_l2fwd(library, args));
+        let [ours, theirs] =
+            libraries.map(|library| move || run.c_l2fwd(library, NULL_PORTS, args));
         rows.push(rate(format!("C: odp_l2fwd {mode} / on odp-dpdk"), 1.0, ours, theirs));
     }
     for (sync, burst) in [1, 32].into_iter().flat_map(|burst| (0..3).map(move |sync| (sync, burst)))
@@ -289,6 +335,10 @@ pub fn figures(run: &Programs) -> Vec<(&'static str, &'static str, Side<'_>)> {
     let micros = |name, args, field| -> Side<'_> {
         Box::new(move || Ok(run.example(name, args, field)? / 1e3))
     };
+    let bytes_a_packet = || {
+        let peak = |count: u32| run.peak_bytes("l2fwd", &format!("-t 0.1 -n {count}"));
+        Ok((peak(116_384)? - peak(16_384)?) / 100_000.0)
+    };
     vec![
         ("high-priority latency, 99th percentile", "µs", micros("sched_latency", "-d 5", "p99_ns")),
         ("timer lateness, median", "µs", micros("timer_perf", "", "p50_ns")),
@@ -304,9 +354,11 @@ pub fn figures(run: &Programs) -> Vec<(&'static str, &'static str, Side<'_>)> {
             micros("timer_perf", "", "aggregator_p99_ns"),
         ),
         ("a worker in idle mode", "% of a CPU", Box::new(|| run.idle_load())),
+        ("l3fwd loads 1000000 routes", "s", Box::new(|| run.l3fwd(ROUTES[1], "load_seconds"))),
+        ("memory a packet of 2,048 bytes", "bytes", Box::new(bytes_a_packet)),
         ("l2fwd's start and end", "s", Box::new(|| run.start_and_end())),
         (
-            "l2fwd's peak resident memory",
+            "l2fwd's peak resident memory, no hugepages",
             "MiB",
             Box::new(|| Ok(run.peak_bytes("l2fwd", "-t 0.5")? / 1_048_576.0)),
         ),

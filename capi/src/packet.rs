@@ -70,6 +70,7 @@ c_api! {
         let pool = pool.packets()?;
         allocate(pkt, num, |burst| pool.alloc_burst(len as usize, burst))
     }
+    fn odprs_packet_free(pkt: odp_packet_t) { drop(pkt.take()) }
     fn odp_packet_reset(pkt: odp_packet_t, len: u32) -> c_int { (len != 0).then(|| pkt.reset(len as usize)).ok_or(Reason::OutOfRange)?.map(|()| 0)? }
     fn odp_packet_reset_max_len(pkt: odp_packet_t) -> u32 { narrow(skin::packet_capacity(&pkt)) }
     fn odp_packet_reset_meta(pkt: odp_packet_t) { pkt.reset_metadata() }
@@ -119,7 +120,7 @@ c_api! {
     }
 
     fn odp_packet_ref(pkt: odp_packet_t, offset: u32) -> odp_packet_t { pkt.reference(offset as usize)?.into() }
-    fn odp_packet_ref_static(pkt: odp_packet_t) -> odp_packet_t {
+    fn odprs_packet_ref_static(pkt: odp_packet_t) -> odp_packet_t {
         // With several owners, no question about the packet may write to it.
         if skin::stored_headers(&pkt).is_none() {
             store_headers(&mut pkt);

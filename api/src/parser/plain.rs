@@ -18,9 +18,9 @@ const SERVICE_VLAN: u16 = 0x88a8;
 const TCP: u8 = 6;
 const UDP: u8 = 17;
 
-/// The bytes that are read of a transport header: up to TCP's data offset.
-const TRANSPORT: usize = 13;
-/// Ethernet's shortest frame. It holds two tags, an IPv4 header and those bytes.
+/// UDP's header, which is the shorter one.
+const TRANSPORT: usize = 8;
+/// Ethernet's shortest frame. It holds two tags and the headers of IPv4 and UDP.
 const SHORTEST: usize = 60;
 
 /// What the IP header says of its payload.
@@ -116,7 +116,7 @@ pub fn parse_plain(first: &[u8], frame_len: usize, params: &ParseParams) -> Opti
 
     let is_tcp = network.protocol == TCP;
     let udp_len = usize::from(word(network.transport, 4));
-    let tcp_header_len = 4 * usize::from(network.transport[12] >> 4);
+    let tcp_header_len = first.get(l4_offset + 12).map_or(0, |size| 4 * usize::from(size >> 4));
     let claimed = select(is_tcp, tcp_header_len, udp_len);
     let is_sound = (is_tcp | (network.protocol == UDP))
         & (select(is_tcp, 20, 8) <= claimed)

@@ -161,6 +161,25 @@ impl Mbuf {
         Some(())
     }
 
+    /// Moves the bytes of a single, unshared segment into its headroom, until the one at `offset` has
+    /// an address that is a multiple of `align`. Returns whether that could be done.
+    pub fn align_in_place(&mut self, offset: usize, align: usize) -> bool {
+        let (start, len) = self.0.bytes();
+        let shift = (start.addr() + offset) % align;
+        let Some(headroom) = self.headroom().checked_sub(shift).filter(|_| !self.0.is_chain())
+        else {
+            return false;
+        };
+        // SAFETY: the shift is within the headroom, which a shared segment does not have.
+        unsafe {
+            if shift != 0 {
+                start.sub(shift).copy_from(start, len);
+                self.0.place(headroom, len);
+            }
+        }
+        true
+    }
+
     /// Puts `rest` behind the chain, or gives it back if that would make too many segments.
     #[inline]
     pub fn link(&mut self, rest: Self) -> Result<(), Self> {
@@ -243,7 +262,8 @@ impl Mbuf {
     /// The bytes that the segments hold behind a default headroom each.
     #[inline]
     pub fn capacity(&self) -> usize {
-        self.0.chain().map(|segment| segment.extent()[2].saturating_sub(HEADROOM.into())).sum()
+        let own = |segment: Segment| segment.extent()[2].saturating_sub(HEADROOM.into());
+        if self.0.is_chain() { self.0.chain().map(own).sum() } else { own(self.0) }
     }
 
     /// Lays `len` bytes out as in a new chain, and frees the segments that are left over.

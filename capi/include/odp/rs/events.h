@@ -7,13 +7,13 @@
 	ODPRS_PRINTABLE(type) \
 	static inline odp_##type##_t odp_##type##_from_event(odp_event_t event) { return (odp_##type##_t)event; } \
 	static inline odp_event_t odp_##type##_to_event(odp_##type##_t handle) { return (odp_event_t)handle; }
-#define ODPRS_EVENTS(type) \
+#define ODPRS_EVENTS(type, free_one) \
 	ODPRS_EVENT(type) \
 	static inline void odp_##type##_from_event_multi(odp_##type##_t to[], const odp_event_t from[], int num) \
 	{ for (int i = 0; i < num; i++) to[i] = (odp_##type##_t)from[i]; } \
 	static inline void odp_##type##_to_event_multi(const odp_##type##_t from[], odp_event_t to[], int num) \
 	{ for (int i = 0; i < num; i++) to[i] = (odp_event_t)from[i]; } \
-	static inline void odp_##type##_free(odp_##type##_t handle) { odp_event_free((odp_event_t)handle); } \
+	static inline void odp_##type##_free(odp_##type##_t handle) { free_one; } \
 	static inline void odp_##type##_free_multi(const odp_##type##_t handles[], int num) \
 	{ odprs_free_multi(handles, num); }
 #define ODPRS_USER(type) \
@@ -35,9 +35,9 @@ ODPRS_PRINTABLE(queue)
 ODPRS_PRINTABLE(shm)
 ODPRS_PRINTABLE(timer)
 ODPRS_PRINTABLE(timer_pool)
-ODPRS_EVENTS(buffer)
-ODPRS_EVENTS(packet)
-ODPRS_EVENTS(timeout)
+ODPRS_EVENTS(buffer, odp_event_free((odp_event_t)handle))
+ODPRS_EVENTS(packet, odprs_packet_free(handle))
+ODPRS_EVENTS(timeout, odp_event_free((odp_event_t)handle))
 ODPRS_EVENT(event_vector)
 ODPRS_EVENT(packet_vector)
 ODPRS_EVENT(packet_tx_compl)

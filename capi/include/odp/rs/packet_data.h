@@ -131,6 +131,15 @@ static inline void *odprs_move_simple_head(odp_packet_t packet, uint32_t offset)
 	return odprs_BUF_ADDR(packet) + offset;
 }
 
+ODPRS_EXPORTED odp_packet_t odp_packet_ref_static(odp_packet_t packet)
+{
+	if (odp_unlikely(!odprs_is_simple(packet) || !(odprs_OL_FLAGS(packet) & odprs_layout.has_headers)))
+		return odprs_packet_ref_static(packet);
+	/* With one holder, no other thread can be counting. */
+	__atomic_store_n(&ODPRS_AT(uint16_t, packet, ODPRS_MBUF_REFCNT), 2, __ATOMIC_RELAXED);
+	return packet;
+}
+
 ODPRS_EXPORTED int odp_packet_has_ref(odp_packet_t packet)
 {
 	return odp_likely(odprs_is_simple(packet)) ? 0 : odprs_packet_has_ref(packet);

@@ -116,6 +116,10 @@ impl Packet {
         let new = || self.0.sibling().ok_or(Reason::PoolEmpty);
         let mut chain = new()?;
         let (size, headroom) = (chain.capacity(), usize::from(HEADROOM));
+        if len <= size && most != 0 {
+            let offset = headroom + if ahead { size - len } else { 0 };
+            return chain.lay_out(offset, len).map(|()| chain).ok_or(Reason::Shared);
+        }
         let count = (size != 0)
             .then(|| len.div_ceil(size).max(1))
             .filter(|&count| count <= most)
@@ -140,6 +144,7 @@ impl Packet {
     }
 
     /// Makes `chain` the packet, with the packet's metadata, and returns the old chain.
+    #[inline]
     fn become_chain(&mut self, mut chain: Mbuf) -> Mbuf {
         chain.copy_metadata(&self.0);
         std::mem::replace(&mut self.0, chain)
@@ -220,6 +225,9 @@ impl Packet {
             return Err(Reason::OutOfRange);
         } else if first.is_none_or(|piece| piece.len() == len && piece.as_ptr().addr() % align == 0)
         {
+            return Ok(());
+        }
+        if self.0.align_in_place(part.start, align) {
             return Ok(());
         }
         // A new segment begins with the part, or with all before it too if that fits.
