@@ -19,10 +19,17 @@ use std::ops::{Deref, DerefMut};
 use std::{fmt, ptr, slice};
 
 /// Room for up to `N` events, with no heap behind it. Its methods are those of [`Batch`].
+#[repr(C)]
 pub struct Burst<T, const N: usize = 32> {
+    /// With these two and the length before them, events lie where vector loads need no two cache lines.
+    alignment: [Align; 0],
+    padding: MaybeUninit<[usize; 2]>,
     capacity: usize,
     store: Store<T, N>,
 }
+
+#[repr(align(32))]
+struct Align;
 
 /// A [`Batch`] with its size known.
 #[repr(C)]
@@ -50,7 +57,12 @@ impl<T, const N: usize> Burst<T, N> {
     #[inline]
     pub const fn with_capacity(capacity: usize) -> Self {
         let capacity = if capacity < N { capacity } else { N };
-        Self { capacity, store: Store { len: 0, items: [const { MaybeUninit::uninit() }; N] } }
+        Self {
+            alignment: [],
+            padding: MaybeUninit::uninit(),
+            capacity,
+            store: Store { len: 0, items: [const { MaybeUninit::uninit() }; N] },
+        }
     }
 }
 
@@ -136,10 +148,12 @@ impl<T> Batch<T> {
     /// Frees the events for which `keep` is false, and closes the gaps.
     #[inline]
     pub fn retain(&mut self, mut keep: impl FnMut(&mut T) -> bool) {
-        let mut kept = 0;
-        for index in 0..self.len {
-            if keep(&mut self[index]) {
-                self.swap(kept, index);
+        let (items, mut kept) = (&mut **self, 0);
+        for index in 0..items.len() {
+            if keep(&mut items[index]) {
+                if kept != index {
+                    items.swap(kept, index);
+                }
                 kept += 1;
             }
         }

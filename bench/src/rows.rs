@@ -136,12 +136,10 @@ fn real_flows(run: &Programs) -> Vec<Row<'_>> {
     }
     for len in [64, 1500] {
         let rounds = 2_000_000_000 / (len + 100);
-        rows.push(rate(
-            format!("checksum of {len} bytes / rte_raw_cksum"),
-            1.0,
-            move || run.events("checksum_perf", &format!("-l {len} -r {rounds}")),
-            move || run.bare("checksum", "", &format!("{len} {rounds}")),
-        ));
+        let ours = move || run.events("checksum_perf", &format!("-l {len} -r {rounds}"));
+        let dpdk = move || run.bare("checksum", "", &format!("{len} {rounds}"));
+        let name = format!("checksum of {len} bytes / rte_raw_cksum");
+        rows.push(Row { target: Target::None, ..cost(name, 0.0, each(ours), each(dpdk)) });
     }
     rows
 }

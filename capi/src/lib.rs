@@ -37,6 +37,7 @@ mod vector;
 mod types {
     #![allow(
         dead_code,
+        improper_ctypes,
         non_snake_case,
         non_upper_case_globals,
         unnecessary_transmutes,

@@ -72,7 +72,7 @@ c_api! {
     }
     fn odprs_packet_free(pkt: odp_packet_t) { drop(pkt.take()) }
     fn odp_packet_reset(pkt: odp_packet_t, len: u32) -> c_int { (len != 0).then(|| pkt.reset(len as usize)).ok_or(Reason::OutOfRange)?.map(|()| 0)? }
-    fn odp_packet_reset_max_len(pkt: odp_packet_t) -> u32 { narrow(skin::packet_capacity(&pkt)) }
+    fn odprs_packet_reset_max_len(pkt: odp_packet_t) -> u32 { narrow(skin::packet_capacity(&pkt)) }
     fn odp_packet_reset_meta(pkt: odp_packet_t) { pkt.reset_metadata() }
 
     fn odprs_packet_headroom(pkt: odp_packet_t) -> u32 { narrow(skin::base_headroom(&pkt)) }
@@ -109,9 +109,9 @@ c_api! {
     fn odp_packet_concat(dst: &mut odp_packet_t, src: odp_packet_t) -> c_int {
         require(dst.as_raw() != src.as_raw(), "a packet cannot follow itself")?;
         growth(dst, narrow(src.len()))?;
-        let (end, data) = (dst.len(), place(&src, 0).0);
+        let has_copied = !skin::can_link(dst, &src);
         settle(dst).append(src.take()).map_err(|refused| (std::mem::forget(refused.item), refused.reason).1)?;
-        (place(dst, end).0 != data).into()
+        has_copied.into()
     }
     // The head stays where it is.
     fn odp_packet_split(pkt: &mut odp_packet_t, len: u32, tail: Out<odp_packet_t>) -> c_int {

@@ -191,12 +191,15 @@ impl<P: Platform> Route<'_, P> {
     /// Drops what has an error or cannot be copied.
     #[inline(never)]
     fn sift(&self, packets: &mut Batch<P::Packet>) {
-        packets.retain(|packet| {
-            !(self.check && packet.headers().has_error())
-                && self
-                    .copy_from
-                    .is_none_or(|pool| packet.copy(pool).map(|copy| *packet = copy).is_ok())
-        });
+        if self.check {
+            packets.retain(
+                #[inline(always)]
+                |packet| !packet.headers().has_error(),
+            );
+        }
+        if let Some(pool) = self.copy_from {
+            packets.retain(|packet| packet.copy(pool).map(|copy| *packet = copy).is_ok());
+        }
     }
 
     #[cold]

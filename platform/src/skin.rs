@@ -143,6 +143,12 @@ pub unsafe fn push_base_head(packet: &mut Packet, len: usize) -> Option<*mut u8>
     unsafe { packet.0.grow_base_head(len) }
 }
 
+/// Whether appending `other` leaves its bytes where they are.
+#[inline]
+pub fn can_link(packet: &Packet, other: &Packet) -> bool {
+    packet.can_link(other)
+}
+
 /// The pieces of a stretch of a packet.
 pub fn packet_pieces(
     packet: &Packet,
@@ -194,7 +200,8 @@ pub fn name_packet_pool(pool: &PacketPool, handle: *mut c_void, user_area_size: 
 }
 
 /// The places and bits that the C header's inline functions need, besides those of DPDK's own.
-pub const INLINE_CONSTANTS: [(&str, usize); 5] = [
+pub const INLINE_CONSTANTS: [(&str, usize); 6] = [
+    ("HEADROOM", HEADROOM),
     ("POOL_HANDLE", offset_of!(rte::PoolPrivate, c_handle)),
     ("POOL_USER_AREA_SIZE", offset_of!(rte::PoolPrivate, c_user_area_size)),
     ("STATE_BITS", rte::meta::STATE_BITS),

@@ -22,7 +22,7 @@ mod words;
 use words::scalar_total;
 
 /// Below this many bytes, vector instructions cost more to start than they save.
-const VECTOR_LEAST: usize = 64;
+const VECTOR_LEAST: usize = 96;
 
 /// The ones' complement sum of the bytes as big-endian words, with a zero behind an odd last byte. A
 /// checksum is its inverse, so bytes that include a right checksum give `0xffff`.
@@ -41,7 +41,9 @@ pub fn sum(bytes: &[u8]) -> u16 {
 #[inline]
 #[must_use]
 pub fn update(checksum: u16, old: &[u8], new: &[u8]) -> u16 {
-    !fold(u64::from(!checksum) + u64::from(!sum(old)) + u64::from(sum(new)))
+    // One word needs no sum, and the compiler can then see through a constant change, as to a TTL.
+    let part = |bytes: &[u8]| bytes.try_into().map_or_else(|_| sum(bytes), u16::from_be_bytes);
+    !fold(u64::from(!checksum) + u64::from(!part(old)) + u64::from(part(new)))
 }
 
 /// As [`update`], for UDP, where zero means that there is no checksum: that stays zero, and no other
@@ -66,10 +68,13 @@ pub(crate) fn fold(total: u64) -> u16 {
     (total.wrapping_add(total.rotate_left(16)) >> 16) as u16
 }
 
+#[inline]
 fn long_total(bytes: &[u8]) -> u64 {
-    if bytes.len() <= words::MOST {
-        return words::total(bytes);
-    }
+    if bytes.len() <= words::MOST { words::total(bytes) } else { total_in_blocks(bytes) }
+}
+
+#[cold]
+fn total_in_blocks(bytes: &[u8]) -> u64 {
     bytes.chunks(words::MOST).map(|block| u64::from(fold(words::total(block)))).sum()
 }
 

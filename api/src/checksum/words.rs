@@ -6,15 +6,18 @@ pub const MOST: usize = 1 << 16;
 /// A number that folds to the sum of the bytes as native words.
 #[inline]
 pub fn scalar_total(bytes: &[u8]) -> u64 {
-    let (quads, rest) = bytes.as_chunks();
-    let total: u64 = quads.iter().map(|&quad| u64::from(u32::from_ne_bytes(quad))).sum();
-    let last = match *rest {
-        [first] => [first, 0, 0, 0],
-        [first, second] => [first, second, 0, 0],
-        [first, second, third] => [first, second, third, 0],
-        _ => [0; 4],
+    // A carry out of the top comes back in at the bottom.
+    let add = |total: u64, more: u64| {
+        let (total, carry) = total.overflowing_add(more);
+        total + u64::from(carry)
     };
-    total + u64::from(u32::from_ne_bytes(last))
+    let (eights, rest) = bytes.as_chunks();
+    let (fours, rest) = rest.as_chunks();
+    let (twos, rest) = rest.as_chunks();
+    let last = fours.first().map_or(0, |&four| u64::from(u32::from_ne_bytes(four)))
+        + twos.first().map_or(0, |&two| u64::from(u16::from_ne_bytes(two)))
+        + rest.first().map_or(0, |&one| u64::from(u16::from_ne_bytes([one, 0])));
+    eights.iter().map(|&eight| u64::from_ne_bytes(eight)).fold(last, add)
 }
 
 /// The same for up to [`MOST`] bytes, with vector instructions if there are any.
@@ -43,13 +46,6 @@ fn tail_and_mask<const N: usize>(bytes: &[u8]) -> Option<(&[u8; N], &'static [u8
     Some((bytes.last_chunk()?, mask))
 }
 
-/// Adds the tail's total to that of the whole vectors.
-#[inline]
-fn with_tail(body: u64, tail: u64, len: usize) -> u64 {
-    // Multiplying by 256 swaps the bytes of the folded sum.
-    body + (tail << (len % 2 * 8))
-}
-
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
 fn avx2(bytes: &[u8]) -> u64 {
@@ -62,28 +58,19 @@ fn avx2(bytes: &[u8]) -> u64 {
         let low = _mm256_and_si256(words, _mm256_set1_epi32(0xffff));
         _mm256_add_epi32(low, _mm256_srli_epi32::<16>(words))
     };
-    let across = |lanes| {
-        let four =
-            _mm_add_epi32(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256::<1>(lanes));
-        let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
-        _mm_cvtsi128_si64(two) as u64
-    };
-    let halves = |two: u64| (two >> 32) + (two & 0xffff_ffff);
 
-    let (doubles, rest) = bytes.as_chunks::<64>();
-    let mut even = _mm256_setzero_si256();
-    let mut odd = rest.first_chunk().map_or(even, |chunk| pairs(load(chunk)));
-    for double in doubles {
-        let [first, second] = double.as_chunks().0 else { continue };
-        even = _mm256_add_epi32(even, pairs(load(first)));
-        odd = _mm256_add_epi32(odd, pairs(load(second)));
+    let Some((tail, mask)) = tail_and_mask(bytes) else { return scalar_total(bytes) };
+    let mut lanes = _mm256_and_si256(load(tail), load(mask));
+    if bytes.len() % 2 == 1 {
+        lanes = _mm256_or_si256(_mm256_slli_epi16::<8>(lanes), _mm256_srli_epi16::<8>(lanes));
     }
-    let body = halves(across(_mm256_add_epi32(even, odd)));
-    let tail = match tail_and_mask(bytes) {
-        Some((tail, mask)) => halves(across(pairs(_mm256_and_si256(load(tail), load(mask))))),
-        None => return scalar_total(bytes),
-    };
-    with_tail(body, tail, bytes.len())
+    lanes = pairs(lanes);
+    for chunk in bytes.as_chunks().0 {
+        lanes = _mm256_add_epi32(lanes, pairs(load(chunk)));
+    }
+    let four = _mm_add_epi32(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256::<1>(lanes));
+    let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));
+    _mm_cvtsi128_si64(two) as u64
 }
 
 #[cfg(target_arch = "aarch64")]
@@ -94,18 +81,14 @@ fn neon(bytes: &[u8]) -> u64 {
     // SAFETY: the array is as long as a vector, and the load needs no alignment.
     let load = |chunk: &[u8; 16]| unsafe { vreinterpretq_u16_u8(vld1q_u8(chunk.as_ptr())) };
 
-    let (doubles, rest) = bytes.as_chunks::<32>();
-    let mut even = vdupq_n_u32(0);
-    let mut odd = rest.first_chunk().map_or(even, |chunk| vpaddlq_u16(load(chunk)));
-    for double in doubles {
-        let [first, second] = double.as_chunks().0 else { continue };
-        even = vpadalq_u16(even, load(first));
-        odd = vpadalq_u16(odd, load(second));
+    let Some((tail, mask)) = tail_and_mask(bytes) else { return scalar_total(bytes) };
+    let mut tail = vandq_u16(load(tail), load(mask));
+    if bytes.len() % 2 == 1 {
+        tail = vorrq_u16(vshlq_n_u16::<8>(tail), vshrq_n_u16::<8>(tail));
     }
-    let body = vaddlvq_u32(vaddq_u32(even, odd));
-    let tail = match tail_and_mask(bytes) {
-        Some((tail, mask)) => vaddlvq_u16(vandq_u16(load(tail), load(mask))).into(),
-        None => return scalar_total(bytes),
-    };
-    with_tail(body, tail, bytes.len())
+    let mut lanes = vpaddlq_u16(tail);
+    for chunk in bytes.as_chunks().0 {
+        lanes = vaddq_u32(lanes, vpaddlq_u16(load(chunk)));
+    }
+    vaddlvq_u32(lanes)
 }

@@ -130,6 +130,22 @@ impl Mempool {
         }
     }
 
+    /// # Safety
+    /// The objects, with no tag, came from this pool, and the caller gives them up.
+    #[inline(always)]
+    pub unsafe fn put_all(self, objects: &[Word]) {
+        // SAFETY: the caller's promise, and `room` gives free places.
+        unsafe {
+            if let Some(cache) = self.cache()
+                && let Some((place, len)) = cache.room(objects.len())
+            {
+                place.copy_from_nonoverlapping(objects.as_ptr().cast(), objects.len());
+                return cache.len().store(len + objects.len() as u32, Relaxed);
+            }
+            sys::shim_mempool_put(self.raw(), objects.as_ptr().cast(), objects.len() as u32)
+        }
+    }
+
     /// Puts all the objects if their addresses lie in `span`, and else none.
     ///
     /// # Safety
@@ -186,19 +202,57 @@ unsafe fn retag<const CHECK: bool>(
     let to = unsafe { slice::from_raw_parts_mut(to.cast::<MaybeUninit<*mut u8>>(), from.len()) };
     #[cfg(target_arch = "x86_64")]
     if from.len() >= 16 && is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn wide<const CHECK: bool>(
-            from: &[*mut u8],
-            to: &mut [MaybeUninit<*mut u8>],
-            change: isize,
-            first: usize,
-            last: usize,
-        ) -> bool {
-            copy_changed::<CHECK>(from, to, change, [first, last])
-        }
         // SAFETY: the CPU has AVX2.
-        return unsafe { wide::<CHECK>(from, to, change, span[0], span[1]) };
+        return unsafe { copy_changed_avx2::<CHECK>(from, to, change, span[0], span[1]) };
     }
+    copy_changed::<CHECK>(from, to, change, span)
+}
+
+/// A pointer that lies more than 4 GiB into the span
+/// counts as outside it.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn copy_changed_avx2<const CHECK: bool>(
+    from: &[*mut u8],
+    to: &mut [MaybeUninit<*mut u8>],
+    change: isize,
+    first: usize,
+    last: usize,
+) -> bool {
+    use std::arch::x86_64::*;
+
+    // AVX2 has no unsigned maximum of 64 bits, so each half of an offset is compared with the limit's.
+    let limit = _mm256_set1_epi64x(last.wrapping_sub(first).min(u32::MAX as usize) as i64);
+    let mut highest = limit;
+    let mut copy = |from: &[*mut u8; 4], to: &mut [MaybeUninit<*mut u8>; 4]| {
+        // SAFETY: each array is as long as a vector, and neither access needs alignment.
+        unsafe {
+            let four = _mm256_loadu_si256(from.as_ptr().cast());
+            let changed = _mm256_add_epi64(four, _mm256_set1_epi64x(change as i64));
+            _mm256_storeu_si256(to.as_mut_ptr().cast(), changed);
+            highest =
+                _mm256_max_epu32(highest, _mm256_sub_epi64(four, _mm256_set1_epi64x(first as i64)));
+        }
+    };
+    let (sixteens, rest) = from.as_chunks::<16>();
+    let (places, other_places) = to.as_chunks_mut::<16>();
+    for (from, to) in sixteens.iter().zip(places) {
+        from.as_chunks().0.iter().zip(to.as_chunks_mut().0).for_each(|(from, to)| copy(from, to));
+    }
+    let beyond = _mm256_xor_si256(highest, limit);
+    let rest_is_within =
+        rest.is_empty() || copy_rest::<CHECK>(rest, other_places, change, [first, last]);
+    !CHECK || rest_is_within && _mm256_testz_si256(beyond, beyond) != 0
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+fn copy_rest<const CHECK: bool>(
+    from: &[*mut u8],
+    to: &mut [MaybeUninit<*mut u8>],
+    change: isize,
+    span: [usize; 2],
+) -> bool {
     copy_changed::<CHECK>(from, to, change, span)
 }
 

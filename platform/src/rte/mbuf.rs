@@ -143,21 +143,3 @@ impl Mbuf {
         self.0.is_shared() || self.0.is_chain() && self.0.chain().any(Segment::is_shared)
     }
 }
-
-impl Drop for Mbuf {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: the chain is ours, and its pools live while it does.
-        unsafe { sys::shim_pktmbuf_free(self.0.0.as_ptr().cast()) }
-    }
-}
-
-/// # Safety
-/// The words are chains of mbufs, which the caller gives up.
-#[inline]
-pub unsafe fn free_mbufs(mbufs: &[super::Word]) {
-    for some in mbufs.chunks(u32::MAX as usize) {
-        // SAFETY: the caller's promise, and DPDK only reads the array.
-        unsafe { sys::shim_pktmbuf_free_all(some.as_ptr().cast_mut().cast(), some.len() as u32) }
-    }
-}

@@ -291,6 +291,14 @@ impl Mbuf {
         STATUS_FLAGS.as_flattened().iter().fold(0, |all, flag| all | flag) & self.flags() != 0
     }
 
+    /// Whether the port has found each checksum good; `None` if it has said anything else of one.
+    #[inline(always)]
+    pub fn good_checksums(&self) -> Option<[bool; 2]> {
+        let [[l3_good, l3_bad], [l4_good, l4_bad]] = STATUS_FLAGS;
+        let flags = self.flags();
+        (flags & (l3_bad | l4_bad) == 0).then_some([flags & l3_good != 0, flags & l4_good != 0])
+    }
+
     /// What the port found of the network layer's and the transport layer's checksum.
     #[inline(always)]
     pub fn checksum_statuses(&self) -> [ChecksumStatus; 2] {

@@ -9,6 +9,7 @@ pub mod ethdev;
 mod ethstats;
 pub mod eventdev;
 pub mod fib;
+mod free;
 pub mod futex;
 pub mod hook;
 mod mbuf;
@@ -21,7 +22,8 @@ pub mod telemetry;
 
 pub use chain::MAX_SEGMENTS;
 pub use chatter::release_log;
-pub use mbuf::{HEADROOM, Mbuf, free_mbufs};
+pub use free::free_mbufs;
+pub use mbuf::{HEADROOM, Mbuf};
 pub use mempool::{MAX_CACHE, Mempool, NAME_START as POOL_NAME_START, PoolPrivate};
 pub use ring::{Ring, RingMemory, Word};
 pub use shared::Shared;

@@ -102,10 +102,9 @@ static inline bool odprs_is_simple(odp_packet_t packet)
 }
 
 /* A received packet is parsed before the first change to its shape. */
-static inline bool odprs_is_simple_to_edit(odp_packet_t packet)
+static inline bool odprs_is_ready_to_edit(odp_packet_t packet)
 {
-	return odprs_is_simple(packet) &&
-	       ((odprs_OL_FLAGS(packet) & odprs_layout.has_headers) || odprs_PORT(packet) == UINT16_MAX);
+	return (odprs_OL_FLAGS(packet) & odprs_layout.has_headers) || odprs_PORT(packet) == UINT16_MAX;
 }
 
 static inline uint32_t odprs_simple_tailroom(odp_packet_t packet)
@@ -119,16 +118,24 @@ static inline void odprs_set_simple_len(odp_packet_t packet, uint32_t len)
 	ODPRS_AT(uint32_t, packet, ODPRS_MBUF_PKT_LEN) = len;
 }
 
-/* Lets the data start at another offset of the buffer, and returns its address. */
-static inline void *odprs_move_simple_head(odp_packet_t packet, uint32_t offset)
+/* Makes the first segment longer or shorter at its start, and returns the new start. */
+static inline void *odprs_grow_head(odp_packet_t packet, int32_t len)
 {
-	uint32_t old = odprs_DATA_OFF(packet);
+	char *buffer = odprs_BUF_ADDR(packet);
+	uint16_t offset = (uint16_t)(odprs_DATA_OFF(packet) - len);
 
-	if (offset != old)
-		ODPRS_FLAGS(packet) |= odprs_layout.offsets_stale;
-	odprs_set_simple_len(packet, odprs_DATA_LEN(packet) + old - offset);
-	ODPRS_AT(uint16_t, packet, ODPRS_MBUF_DATA_OFF) = (uint16_t)offset;
-	return odprs_BUF_ADDR(packet) + offset;
+	ODPRS_FLAGS(packet) |= len ? odprs_layout.offsets_stale : 0;
+	ODPRS_AT(uint16_t, packet, ODPRS_MBUF_DATA_OFF) = offset;
+	ODPRS_AT(uint16_t, packet, ODPRS_MBUF_DATA_LEN) = (uint16_t)(odprs_DATA_LEN(packet) + len);
+	ODPRS_AT(uint32_t, packet, ODPRS_MBUF_PKT_LEN) += (uint32_t)len;
+	return buffer + offset;
+}
+
+ODPRS_EXPORTED uint32_t odp_packet_reset_max_len(odp_packet_t packet)
+{
+	if (odp_unlikely(odp_packet_is_segmented(packet) || odprs_BUF_LEN(packet) < ODPRS_HEADROOM))
+		return odprs_packet_reset_max_len(packet);
+	return odprs_BUF_LEN(packet) - (uint32_t)ODPRS_HEADROOM;
 }
 
 ODPRS_EXPORTED odp_packet_t odp_packet_ref_static(odp_packet_t packet)
@@ -166,23 +173,26 @@ ODPRS_EXPORTED void *odp_packet_tail(odp_packet_t packet)
 
 ODPRS_EXPORTED void *odp_packet_push_head(odp_packet_t packet, uint32_t len)
 {
-	if (odp_unlikely(!odprs_is_simple_to_edit(packet) || len > odprs_DATA_OFF(packet)))
+	bool fits = len <= odprs_DATA_OFF(packet) && !(odprs_OL_FLAGS(packet) & ODPRS_BORROWS_DATA);
+
+	if (odp_unlikely(!fits || !odprs_is_ready_to_edit(packet)))
 		return odprs_packet_push_head(packet, len);
-	return odprs_move_simple_head(packet, odprs_DATA_OFF(packet) - len);
+	return odprs_grow_head(packet, (int32_t)len);
 }
 
 ODPRS_EXPORTED void *odp_packet_pull_head(odp_packet_t packet, uint32_t len)
 {
-	if (odp_unlikely(!odprs_is_simple_to_edit(packet) || len >= odprs_DATA_LEN(packet)))
+	if (odp_unlikely(len >= odprs_DATA_LEN(packet) || !odprs_is_ready_to_edit(packet)))
 		return odprs_packet_pull_head(packet, len);
-	return odprs_move_simple_head(packet, odprs_DATA_OFF(packet) + len);
+	return odprs_grow_head(packet, -(int32_t)len);
 }
 
 ODPRS_EXPORTED void *odp_packet_push_tail(odp_packet_t packet, uint32_t len)
 {
 	uint32_t old = odprs_DATA_LEN(packet);
 
-	if (odp_unlikely(!odprs_is_simple_to_edit(packet) || len > odprs_simple_tailroom(packet)))
+	if (odp_unlikely(!odprs_is_simple(packet) || len > odprs_simple_tailroom(packet) ||
+			 !odprs_is_ready_to_edit(packet)))
 		return odprs_packet_push_tail(packet, len);
 	odprs_set_simple_len(packet, old + len);
 	return (char *)odp_packet_data(packet) + old;
@@ -192,7 +202,7 @@ ODPRS_EXPORTED void *odp_packet_pull_tail(odp_packet_t packet, uint32_t len)
 {
 	uint32_t old = odprs_DATA_LEN(packet);
 
-	if (odp_unlikely(!odprs_is_simple_to_edit(packet) || len >= old))
+	if (odp_unlikely(odp_packet_is_segmented(packet) || len >= old || !odprs_is_ready_to_edit(packet)))
 		return odprs_packet_pull_tail(packet, len);
 	odprs_set_simple_len(packet, old - len);
 	return (char *)odp_packet_data(packet) + (old - len);

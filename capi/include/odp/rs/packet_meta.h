@@ -4,7 +4,7 @@
 /* The packet's layers. A received packet is parsed at the first question. */
 static inline odprs_layers_t *odprs_layers(odp_packet_t packet)
 {
-	if (!(odprs_OL_FLAGS(packet) & odprs_layout.has_headers))
+	if (odp_unlikely(!(odprs_OL_FLAGS(packet) & odprs_layout.has_headers)))
 		odprs_packet_store_headers(packet);
 	return &ODPRS_AT(odprs_layers_t, packet, odprs_layout.headers);
 }
@@ -136,10 +136,13 @@ static inline unsigned int odprs_state(odp_packet_t packet)
 
 static inline void odprs_change_state(odp_packet_t packet, unsigned int which, unsigned int values)
 {
-	unsigned int state = (odprs_state(packet) & ~which) | values;
+	uint16_t *state = &ODPRS_AT(uint16_t, packet, odprs_layout.state + ODPRS_STATE_BITS);
 
-	ODPRS_FLAGS(packet) |= odprs_layout.has_state;
-	ODPRS_AT(uint16_t, packet, odprs_layout.state + ODPRS_STATE_BITS) = (uint16_t)state;
+	if (odprs_OL_FLAGS(packet) & odprs_layout.has_state)
+		values |= *state & ~which;
+	else
+		ODPRS_FLAGS(packet) |= odprs_layout.has_state;
+	*state = (uint16_t)values;
 }
 
 static inline int odp_packet_user_flag(odp_packet_t packet) { return (odprs_state(packet) & ODPRS_USER_FLAG) != 0; }
@@ -186,7 +189,7 @@ static inline odp_pool_t odp_packet_pool(odp_packet_t packet)
 {
 	char *own = odprs_pool_private(packet);
 
-	return own ? ODPRS_AT(odp_pool_t, own, ODPRS_POOL_HANDLE) : odprs_event_pool((odp_event_t)packet);
+	return odp_likely(own) ? ODPRS_AT(odp_pool_t, own, ODPRS_POOL_HANDLE) : odprs_event_pool((odp_event_t)packet);
 }
 
 ODPRS_EXPORTED uint32_t odp_packet_user_area_size(odp_packet_t packet)

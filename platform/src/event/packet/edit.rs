@@ -112,14 +112,28 @@ impl Packet {
 
     /// New segments from the packet's pool with `len` bytes, at most `most` of them. All are full but
     /// the last, or with `ahead` the first.
+    #[inline]
     fn fresh(&self, len: usize, ahead: bool, most: usize) -> Result<Mbuf, Reason> {
-        let new = || self.0.sibling().ok_or(Reason::PoolEmpty);
-        let mut chain = new()?;
+        let mut chain = self.0.sibling().ok_or(Reason::PoolEmpty)?;
         let (size, headroom) = (chain.capacity(), usize::from(HEADROOM));
         if len <= size && most != 0 {
             let offset = headroom + if ahead { size - len } else { 0 };
             return chain.lay_out(offset, len).map(|()| chain).ok_or(Reason::Shared);
         }
+        self.fresh_chain(chain, len, ahead, most)
+    }
+
+    /// The same for more than one segment, of which `chain` becomes the last.
+    #[inline(never)]
+    fn fresh_chain(
+        &self,
+        mut chain: Mbuf,
+        len: usize,
+        ahead: bool,
+        most: usize,
+    ) -> Result<Mbuf, Reason> {
+        let new = || self.0.sibling().ok_or(Reason::PoolEmpty);
+        let (size, headroom) = (chain.capacity(), usize::from(HEADROOM));
         let count = (size != 0)
             .then(|| len.div_ceil(size).max(1))
             .filter(|&count| count <= most)
@@ -267,15 +281,19 @@ impl Packet {
         }
     }
 
+    /// Whether `other` can be appended as it is, with no copy.
+    #[inline]
+    pub(crate) fn can_link(&self, other: &Self) -> bool {
+        self.0.mempool() == other.0.mempool()
+            && !self.is_empty()
+            && !other.is_empty()
+            && self.0.segment_count() + other.0.segment_count() <= MOST_JOINED
+            && self.check_growth(other.len()).is_ok()
+    }
+
     #[inline]
     pub(super) fn join(&mut self, other: Self) -> Result<(), Refused<Self>> {
-        let (len, more) = (self.len(), other.len());
-        let linkable = self.0.mempool() == other.0.mempool()
-            && len != 0
-            && more != 0
-            && self.0.segment_count() + other.0.segment_count() <= MOST_JOINED
-            && self.check_growth(more).is_ok();
-        if linkable {
+        if self.can_link(&other) {
             return self
                 .0
                 .link(other.0)
@@ -284,6 +302,7 @@ impl Packet {
         self.join_by_copy(other)
     }
 
+    #[inline(never)]
     fn join_by_copy(&mut self, other: Self) -> Result<(), Refused<Self>> {
         let (len, more) = (self.len(), other.len());
         let copied = self.add_back(more).and_then(|()| self.copy_from(len, &other, 0..more));

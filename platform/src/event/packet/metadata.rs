@@ -1,7 +1,5 @@
 //! A packet's headers and its other metadata, as the API's types.
 
-use std::borrow::Borrow;
-
 use odp_api::implementor::{parse_general, parse_plain};
 use odp_api::{ChecksumStatus, Headers, PacketFlags, ParseParams};
 
@@ -69,22 +67,34 @@ impl Packet {
         }
     }
 
-    /// Parses the frame, and hands the result to `then`. That is compiled once for each way, so the
-    /// short way's result stays in registers, and what `then` does not need of it is never computed.
+    /// The short way to what [`headers`](odp_api::Packet::headers) finds in a frame: for a plain one,
+    /// of whose checksums the port has said nothing, or nothing bad.
     #[inline(always)]
-    pub(super) fn parse_then<P: Borrow<Self>, R>(
-        packet: P,
-        params: &ParseParams,
-        then: impl FnOnce(P, Headers) -> R,
-    ) -> R {
-        let mbuf = &packet.borrow().0;
-        match parse_plain(mbuf.data(), mbuf.len(), params) {
-            Some(headers) => then(packet, headers),
-            None => {
-                let headers = parse_general(mbuf.segments(), params);
-                then(packet, headers)
-            }
+    pub(super) fn plain_as_received(&self) -> Option<Headers> {
+        let mut headers = parse_plain(self.0.data(), self.0.len(), &ParseParams::new())?;
+        if self.0.has_checksum_statuses() {
+            let [l3_is_good, l4_is_good] = self.0.good_checksums()?;
+            let status =
+                |is_good| if is_good { ChecksumStatus::Good } else { ChecksumStatus::Unknown };
+            headers.l3_checksum = status(l3_is_good & headers.flags.contains(PacketFlags::IPV4));
+            headers.l4_checksum = status(l4_is_good);
         }
+        Some(headers)
+    }
+
+    /// The general way.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn any_as_received(&self) -> Headers {
+        self.with_port_statuses(self.parse_now(&ParseParams::new()))
+    }
+
+    /// Parses the frame the general way, and stores the result.
+    #[inline(never)]
+    pub(super) fn store_any(&mut self, params: &ParseParams) -> Headers {
+        let headers = parse_general(self.0.segments(), params);
+        self.store_headers(headers);
+        headers
     }
 
     /// Adds what the port found of the checksums, as far as the frame has any. Some NICs call every
@@ -106,12 +116,16 @@ impl Packet {
     /// Stores what the headers of a received frame are.
     #[inline(always)]
     pub(crate) fn store_as_received(&mut self) {
-        Self::parse_then(
-            self,
-            &ParseParams::new(),
-            #[inline(always)]
-            |packet, headers| packet.store_headers(packet.with_port_statuses(headers)),
-        );
+        match self.plain_as_received() {
+            Some(headers) => self.store_headers(headers),
+            None => self.store_any_as_received(),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn store_any_as_received(&mut self) {
+        self.store_headers(self.any_as_received());
     }
 
     /// Whether it asks for or against each layer's checksum.

@@ -8,6 +8,7 @@ mod pool;
 use std::ops::Range;
 use std::{fmt, ptr};
 
+use odp_api::implementor::parse_plain;
 use odp_api::{
     Batch, Headers, IntoEvent, Packet as _, PacketPool as _, ParseParams, PoolId, Reason, Refused,
     Time,
@@ -236,20 +237,19 @@ impl odp_api::Packet<Dpdk> for Packet {
         if let Some(stored) = self.stored_headers() {
             return stored;
         }
-        Self::parse_then(self, &ParseParams::new(), Self::with_port_statuses)
+        match self.plain_as_received() {
+            Some(headers) => headers,
+            None => self.any_as_received(),
+        }
     }
 
     #[inline(always)]
     fn parse(&mut self, params: &ParseParams) -> Headers {
-        Self::parse_then(
-            self,
-            params,
-            #[inline(always)]
-            |packet, headers| {
-                packet.store_headers(headers);
-                headers
-            },
-        )
+        let Some(headers) = parse_plain(self.data(), self.len(), params) else {
+            return self.store_any(params);
+        };
+        self.store_headers(headers);
+        headers
     }
 
     #[inline]
