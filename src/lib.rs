@@ -71,3 +71,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/routing.md")]
 struct Routing;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/packets.md")]
+struct Packets;

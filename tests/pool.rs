@@ -192,3 +192,24 @@ fn a_burst_is_freed_whatever_it_holds() {
     let distinct: std::collections::HashSet<_> = all.iter().map(Buffer::to_u64).collect();
     assert!(distinct.len() == 600 && !all.iter().any(Buffer::user_flag));
 }
+
+#[test]
+fn a_retired_pool_outlives_the_handles_that_its_packets_give() {
+    let odp = odp();
+    for _ in 0..30 {
+        let pool = odp.create_packet_pool(&PoolParams::new(64).cache(0)).unwrap();
+        let packets = [(); 6].map(|()| std::sync::Mutex::new(pool.alloc(1).ok()));
+        let id = pool.id();
+        drop(pool);
+        odp.crowd(packets.len(), |index, _| {
+            let mut packet = packets[index].lock().unwrap().take().unwrap();
+            for _ in 0..200 {
+                // For a moment this handle may be all that keeps the pool.
+                let pool = packet.pool().unwrap();
+                drop(packet);
+                assert_eq!(pool.id(), id);
+                packet = common::eventually(|| pool.alloc(1).ok());
+            }
+        });
+    }
+}

@@ -55,6 +55,7 @@ fn publish_layout() {
         has_state: mbuf.has_state.bit(),
         has_timestamp: mbuf.has_timestamp.bit(),
         offsets_stale: mbuf.offsets_stale.bit(),
+        is_static_reference: mbuf.is_static_reference.bit(),
         headers: mbuf.headers.offset(),
         state: mbuf.state.offset(),
         timestamp: mbuf.timestamp.offset(),

@@ -7,13 +7,7 @@
 
 #include <odp_api.h>
 
-#define CHECK(holds) ((holds) ? (void)0 : fail(__LINE__, #holds))
-
-static void fail(int line, const char *text)
-{
-	fprintf(stderr, "route.c:%d: not true: %s\n", line, text);
-	exit(EXIT_FAILURE);
-}
+#include "check.h"
 
 /* The refusals below are meant, so their messages are not shown. */
 int odp_override_log(odp_log_level_t level ODP_UNUSED, const char *format ODP_UNUSED, ...)

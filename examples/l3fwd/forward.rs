@@ -8,8 +8,9 @@ use odp::Result;
 use odp::prelude::*;
 
 use crate::counters::{Cause, Counters};
-use crate::header;
+use crate::header::{self, Ethernet};
 use crate::router::{NextHops, Router};
+use crate::routes::NextHop;
 
 /// The most packets that one call moves.
 const BURST: usize = 32;
@@ -23,16 +24,46 @@ pub struct Forwarder<'a> {
     next_hops: &'a NextHops,
     ports: Vec<Egress<'a>>,
     counters: &'a Counters,
-    /// The destinations of the burst's packets of each family, and their hops.
-    ipv4: [Ipv4Addr; BURST],
-    ipv6: [Ipv6Addr; BURST],
+    /// Each port's own address.
+    macs: Vec<MacAddr>,
+    ipv4: Family<Ipv4Addr>,
+    ipv6: Family<Ipv6Addr>,
+    /// For each packet of the burst, its port, or why it is dropped.
+    verdicts: [Result<u16, Cause>; BURST],
+}
+
+/// Room for the burst's packets of one family.
+struct Family<A> {
+    destinations: [A; BURST],
+    /// Their places in the burst.
+    places: [u8; BURST],
     hops: [Option<u32>; BURST],
+}
+
+impl<A: Copy> Family<A> {
+    fn new(unspecified: A) -> Self {
+        Self { destinations: [unspecified; BURST], places: [0; BURST], hops: [None; BURST] }
+    }
+
+    /// Notes a packet as the family's next, and counts it.
+    #[inline(always)]
+    fn add(&mut self, count: &mut usize, place: usize, destination: A) {
+        self.destinations[*count % BURST] = destination;
+        self.places[*count % BURST] = place as u8;
+        *count += 1;
+    }
+
+    /// The place and the hop of the first `count` packets.
+    #[inline(always)]
+    fn results(&self, count: usize) -> impl Iterator<Item = (usize, Option<u32>)> {
+        let places = self.places.iter().map(|&place| usize::from(place) % BURST);
+        places.zip(self.hops.iter().copied()).take(count)
+    }
 }
 
 /// A worker's way out through one port.
 struct Egress<'a> {
     output: Output<'a>,
-    mac: MacAddr,
     pending: Burst<Packet, BURST>,
     /// Whether it took nothing when it was last waited for.
     stalled: bool,
@@ -47,16 +78,17 @@ impl<'a> Forwarder<'a> {
     ) -> Result<Self> {
         let egress = |port: &'a Pktio| {
             let output = port.output(worker)?;
-            Ok(Egress { output, mac: port.info().mac, pending: Burst::new(), stalled: false })
+            Ok(Egress { output, pending: Burst::new(), stalled: false })
         };
         Ok(Self {
             reader: router.table.reader()?,
             next_hops: &router.next_hops,
             ports: ports.iter().map(egress).collect::<Result<_>>()?,
             counters,
-            ipv4: [Ipv4Addr::UNSPECIFIED; BURST],
-            ipv6: [Ipv6Addr::UNSPECIFIED; BURST],
-            hops: [None; BURST],
+            macs: ports.iter().map(|port| port.info().mac).collect(),
+            ipv4: Family::new(Ipv4Addr::UNSPECIFIED),
+            ipv6: Family::new(Ipv6Addr::UNSPECIFIED),
+            verdicts: [Ok(0); BURST],
         })
     }
 
@@ -67,36 +99,65 @@ impl<'a> Forwarder<'a> {
         while !stop.load(Relaxed) {
             for (input, can_wait) in inputs.iter_mut() {
                 if input.receive(&mut packets) != 0 {
-                    self.forward(&mut packets, *can_wait);
+                    self.counters.received.add(packets.len());
+                    self.route(&mut packets);
+                    self.send(&mut packets, *can_wait);
                 }
             }
         }
     }
 
-    /// Routes a burst, and leaves it empty.
+    /// Checks and rewrites each packet, and gives it a verdict.
     #[inline(always)]
-    fn forward(&mut self, packets: &mut Batch<Packet>, can_wait: bool) {
-        let counters = self.counters;
-        counters.received.add(packets.len());
-        let mut ipv4 = Burst::<Packet, BURST>::new();
-        let mut ipv6 = Burst::<Packet, BURST>::new();
-        for mut packet in packets.drain() {
+    fn route(&mut self, packets: &mut [Packet]) {
+        let mut ethernets = [const { None }; BURST];
+        let (mut ipv4_count, mut ipv6_count) = (0, 0);
+        for (place, packet) in (0..BURST).zip(packets) {
             let len = packet.len();
             match header::admit(packet.data_mut().unwrap_or_default(), len) {
-                Ok(IpAddr::V4(to)) => gather(&mut ipv4, &mut self.ipv4, packet, to),
-                Ok(IpAddr::V6(to)) => gather(&mut ipv6, &mut self.ipv6, packet, to),
-                Err(cause) => discard(packet, cause, counters),
+                Ok((ethernet, destination)) => {
+                    ethernets[place] = Some(ethernet);
+                    match destination {
+                        IpAddr::V4(to) => self.ipv4.add(&mut ipv4_count, place, to),
+                        IpAddr::V6(to) => self.ipv6.add(&mut ipv6_count, place, to),
+                    }
+                }
+                Err(cause) => self.verdicts[place] = Err(cause),
             }
         }
 
         // A hop keeps its meaning for as long as the routes that gave it are held.
         let routes = self.reader.read();
-        routes.lookup_ipv4(&self.ipv4[..ipv4.len()], &mut self.hops);
-        dispatch(&mut ipv4, &self.hops, self.next_hops, &mut self.ports, counters);
-        routes.lookup_ipv6(&self.ipv6[..ipv6.len()], &mut self.hops);
-        dispatch(&mut ipv6, &self.hops, self.next_hops, &mut self.ports, counters);
-        drop(routes);
+        routes.lookup_ipv4(&self.ipv4.destinations[..ipv4_count], &mut self.ipv4.hops);
+        routes.lookup_ipv6(&self.ipv6.destinations[..ipv6_count], &mut self.ipv6.hops);
+        let mut apply = |(place, hop): (usize, Option<u32>)| {
+            self.verdicts[place] = match (hop, &mut ethernets[place]) {
+                (Some(hop), Some(ethernet)) => Ok(address(ethernet, self.next_hops.get(hop), &self.macs)),
+                _ => Err(Cause::NoRoute),
+            };
+        };
+        self.ipv4.results(ipv4_count).for_each(&mut apply);
+        self.ipv6.results(ipv6_count).for_each(&mut apply);
+    }
 
+    /// Sends or drops each packet by its verdict, and leaves the burst empty.
+    #[inline(always)]
+    fn send(&mut self, packets: &mut Batch<Packet>, can_wait: bool) {
+        let counters = self.counters;
+        let verdicts = &self.verdicts[..packets.len()];
+        // A burst that all goes one way is sent as it is.
+        if let Ok(port) = verdicts[0]
+            && verdicts.iter().fold(true, |same, verdict| same & (*verdict == Ok(port)))
+        {
+            counters.sent.add(self.ports[usize::from(port)].output.transmit(packets));
+        }
+        for (packet, verdict) in packets.drain().zip(verdicts) {
+            match *verdict {
+                // It is emptied after each burst, so it has room.
+                Ok(port) => _ = self.ports[usize::from(port)].pending.push(packet),
+                Err(cause) => discard(packet, cause, counters),
+            }
+        }
         for port in self.ports.iter_mut().filter(|port| !port.pending.is_empty()) {
             counters.sent.add(port.output.transmit(&mut port.pending));
             if !port.pending.is_empty() {
@@ -106,33 +167,12 @@ impl<'a> Forwarder<'a> {
     }
 }
 
-/// Adds a packet to its family's burst, which has room for all that were received.
+/// Addresses a frame to its next hop, and returns the port that leads there.
 #[inline(always)]
-fn gather<A>(packets: &mut Batch<Packet>, destinations: &mut [A; BURST], packet: Packet, to: A) {
-    destinations[packets.len()] = to;
-    let _ = packets.push(packet);
-}
-
-/// Addresses each packet to its next hop, and moves it to the burst of that hop's port.
-#[inline(always)]
-fn dispatch(
-    packets: &mut Batch<Packet>,
-    hops: &[Option<u32>],
-    next_hops: &NextHops,
-    ports: &mut [Egress<'_>],
-    counters: &Counters,
-) {
-    for (hop, mut packet) in hops.iter().zip(packets.drain()) {
-        let Some(hop) = *hop else {
-            discard(packet, Cause::NoRoute, counters);
-            continue;
-        };
-        let next_hop = next_hops.get(hop);
-        let port = &mut ports[usize::from(next_hop.port)];
-        header::set_addresses(packet.data_mut().unwrap_or_default(), next_hop.mac.0, port.mac.0);
-        // It is emptied after each burst, so it has room.
-        let _ = port.pending.push(packet);
-    }
+fn address(ethernet: &mut Ethernet, next_hop: NextHop, macs: &[MacAddr]) -> u16 {
+    ethernet[..6].copy_from_slice(&next_hop.mac.0);
+    ethernet[6..12].copy_from_slice(&macs[usize::from(next_hop.port)].0);
+    next_hop.port
 }
 
 #[cold]

@@ -14,29 +14,31 @@ const TYPE_IPV4: u16 = 0x0800;
 const TYPE_IPV6: u16 = 0x86dd;
 const TYPES_VLAN: [u16; 3] = [0x8100, 0x88a8, 0x9100];
 
-/// Checks a frame, takes one from its TTL or hop limit, and returns its destination. `data` is its
-/// first segment, and `len` its whole length.
+/// An Ethernet header.
+pub type Ethernet = [u8; ETHERNET_LEN];
+
+/// Checks a frame, and takes one from its TTL or hop limit. Returns its Ethernet header and its
+/// destination. `data` is its first segment, and `len` its whole length.
 #[inline(always)]
-pub fn admit(data: &mut [u8], len: usize) -> Result<IpAddr, Cause> {
+pub fn admit(data: &mut [u8], len: usize) -> Result<(&mut Ethernet, IpAddr), Cause> {
     let (ethernet, ip) = data.split_first_chunk_mut::<ETHERNET_LEN>().ok_or(Cause::Truncated)?;
     require(ethernet[0] & 1 == 0, Cause::LinkMulticast)?;
-    match word(ethernet, 12) {
-        TYPE_IPV4 => admit_ipv4(ip, len - ETHERNET_LEN).map(IpAddr::V4),
-        TYPE_IPV6 => admit_ipv6(ip, len - ETHERNET_LEN).map(IpAddr::V6),
-        other if TYPES_VLAN.contains(&other) => Err(Cause::Vlan),
-        _ => Err(Cause::NotIp),
+    let ether_type = word(ethernet, 12);
+    if ether_type == TYPE_IPV4 {
+        return Ok((ethernet, admit_ipv4(ip, len - ETHERNET_LEN)?.into()));
     }
+    require(ether_type == TYPE_IPV6, if TYPES_VLAN.contains(&ether_type) { Cause::Vlan } else { Cause::NotIp })?;
+    Ok((ethernet, admit_ipv6(ip, len - ETHERNET_LEN)?.into()))
 }
 
 #[inline(always)]
 fn admit_ipv4(ip: &mut [u8], len: usize) -> Result<Ipv4Addr, Cause> {
     require(ip.len() >= IPV4_LEN, Cause::Truncated)?;
     // Version 4 with no options has a length that the compiler knows.
-    let (header_len, sum) = match ip[0] {
-        0x45 => (IPV4_LEN, checksum::sum(&ip[..IPV4_LEN])),
-        _ => sum_with_options(ip)?,
+    let header_len = match ip[0] {
+        0x45 => checked_len(&ip[..IPV4_LEN])?,
+        _ => len_with_options(ip)?,
     };
-    require(sum == 0xffff, Cause::BadChecksum)?;
     let total_len = usize::from(word(ip, 2));
     require(total_len >= header_len, Cause::BadHeader)?;
     require(total_len <= len, Cause::Truncated)?;
@@ -54,13 +56,18 @@ fn admit_ipv4(ip: &mut [u8], len: usize) -> Result<Ipv4Addr, Cause> {
     Ok(destination)
 }
 
-/// The length and the sum of a header that does not start as most do.
+/// The length of an IPv4 header, if its checksum is right.
+#[inline(always)]
+fn checked_len(header: &[u8]) -> Result<usize, Cause> {
+    require(checksum::sum(header) == 0xffff, Cause::BadChecksum).map(|()| header.len())
+}
+
+/// The same for a packet that does not start as most do.
 #[cold]
-fn sum_with_options(ip: &[u8]) -> Result<(usize, u16), Cause> {
+fn len_with_options(ip: &[u8]) -> Result<usize, Cause> {
     let header_len = usize::from(ip[0] & 0xf) * 4;
     require(ip[0] >> 4 == 4 && header_len >= IPV4_LEN, Cause::BadHeader)?;
-    let header = ip.get(..header_len).ok_or(Cause::Truncated)?;
-    Ok((header_len, checksum::sum(header)))
+    checked_len(ip.get(..header_len).ok_or(Cause::Truncated)?)
 }
 
 #[inline(always)]
@@ -79,8 +86,9 @@ fn admit_ipv6(ip: &mut [u8], len: usize) -> Result<Ipv6Addr, Cause> {
 /// Not "this network", loopback, link-local, multicast, reserved or broadcast.
 #[inline(always)]
 fn is_routable_ipv4(address: Ipv4Addr) -> bool {
-    let bits = address.to_bits();
-    (1..224).contains(&(bits >> 24)) && bits >> 24 != 127 && bits >> 16 != 0xa9fe
+    let [first, second, ..] = address.octets();
+    // As a signed number, a first byte of 0 or from 224 on lies in -32..=0.
+    !(-32..=0).contains(&(first as i8)) && first != 127 && [first, second] != [169, 254]
 }
 
 /// Not unspecified, loopback, IPv4-mapped or anything else in `::/64`, nor link-local or multicast.
@@ -88,15 +96,6 @@ fn is_routable_ipv4(address: Ipv4Addr) -> bool {
 fn is_routable_ipv6(address: Ipv6Addr) -> bool {
     let network = (address.to_bits() >> 64) as u64;
     network != 0 && network >> 54 != 0xfe80 >> 6 && network >> 56 != 0xff
-}
-
-/// Writes the Ethernet addresses of a frame that has been admitted.
-#[inline(always)]
-pub fn set_addresses(data: &mut [u8], destination: [u8; 6], source: [u8; 6]) {
-    if let Some(ethernet) = data.first_chunk_mut::<ETHERNET_LEN>() {
-        ethernet[..6].copy_from_slice(&destination);
-        ethernet[6..12].copy_from_slice(&source);
-    }
 }
 
 #[inline(always)]

@@ -1,4 +1,5 @@
-//! The packet parser: no panic, no offset past the end, and the same result in any segments.
+//! The packet parser: no panic, no offset past the end, and the same result in any segments and
+//! by either way.
 
 #![no_main]
 
@@ -10,6 +11,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let params = ParseParams::new().protocol(protocol).offset(usize::from(start) / 64).checksums(Checksums::all());
     let headers = Headers::parse([frame], &params);
     assert_eq!(Headers::parse(frame.chunks(usize::from(size) + 1), &params), headers);
+    assert_eq!(odp_api::implementor::parse_general([frame].into_iter(), &params), headers);
     assert!(headers.l4_offset.is_none_or(|offset| usize::from(offset) <= frame.len()));
     headers.flow_hash([frame].into_iter(), true);
 

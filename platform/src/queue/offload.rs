@@ -24,14 +24,13 @@ impl Intake {
     #[inline(never)]
     pub fn apply(&self, packets: &mut [Packet]) {
         let now = (self.timestamps && !packets.is_empty()).then(rte::now);
+        if let stamp @ Some(_) = self.stamp {
+            packets.iter_mut().for_each(|packet| packet.0.reset_metadata(stamp));
+        }
+        if self.hash.is_none() && now.is_none() && self.checks.is_empty() {
+            return;
+        }
         for packet in packets {
-            if self.stamp.is_some() {
-                // What `loop` receives is what was sent, and its sender may have kept a reference.
-                if !packet.0.detach_references() {
-                    continue;
-                }
-                packet.0.reset_metadata(self.stamp);
-            }
             if let Some(ports) = self.hash {
                 packet.set_flow_hash(flow_hash(packet, ports));
             }

@@ -241,6 +241,7 @@ impl Mbuf {
         if segments.clone().any(|segment| segment.refcnt().load(Relaxed) >= MAX_HOLDERS) {
             return None;
         }
+        self.mark_static();
         for segment in segments {
             // Relaxed, since whatever hands the new owner to another thread also orders this.
             match segment.refcnt().load(Relaxed) {
@@ -251,12 +252,11 @@ impl Mbuf {
         Some(Self(self.0))
     }
 
-    /// Makes the chain's fields this owner's alone, if it may have static references. That fails only
-    /// if the pool is empty.
+    /// Whether the chain has other owners, so that its mbufs must not be written.
     #[inline]
-    pub fn detach_references(&mut self) -> bool {
+    pub fn has_static_references(&self) -> bool {
         // Acquire pairs with DPDK's decrement, by which the last other owner finished reading.
-        self.0.refcnt().load(Acquire) == 1 || self.alias(0).map(|alias| *self = alias).is_some()
+        self.is_marked_static() && self.0.chain().any(|segment| segment.refcnt().load(Acquire) != 1)
     }
 
     /// The bytes that the segments hold behind a default headroom each.

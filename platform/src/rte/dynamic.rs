@@ -30,6 +30,8 @@ pub struct Layout {
     pub has_timestamp: Flag,
     /// Bytes before the network layer have come or gone since its offset was stored.
     pub offsets_stale: Flag,
+    /// It has, or has had, several owners.
+    pub is_static_reference: Flag,
     pub headers: Field,
     pub state: Field,
     pub timestamp: Field,
@@ -41,6 +43,7 @@ pub static LAYOUT: Layout = Layout {
     has_state: Flag(AtomicU64::new(0)),
     has_timestamp: Flag(AtomicU64::new(0)),
     offsets_stale: Flag(AtomicU64::new(0)),
+    is_static_reference: Flag(AtomicU64::new(0)),
     headers: Field(AtomicUsize::new(0)),
     state: Field(AtomicUsize::new(0)),
     timestamp: Field(AtomicUsize::new(0)),
@@ -66,7 +69,7 @@ impl Flag {
         .map_err(|cause| {
             error!(
                 Exhausted,
-                "mbufs have no dynamic flag left for {name:?}, one of ODP's 4: {cause}"
+                "mbufs have no dynamic flag left for {name:?}, one of ODP's 5: {cause}"
             )
         })?;
         self.0.store(1 << bit, Relaxed);
@@ -120,5 +123,6 @@ pub fn prepare() -> Result<()> {
     LAYOUT.has_headers.register(c"odp_dynflag_headers")?;
     LAYOUT.has_state.register(c"odp_dynflag_state")?;
     LAYOUT.has_timestamp.register(c"odp_dynflag_timestamp")?;
+    LAYOUT.is_static_reference.register(c"odp_dynflag_static_reference")?;
     LAYOUT.offsets_stale.register(c"odp_dynflag_offsets_stale")
 }

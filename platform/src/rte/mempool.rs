@@ -60,6 +60,16 @@ fn check_driver(driver: &CStr, what: &str) -> Result<()> {
     Ok(())
 }
 
+/// Without hugepages, DPDK's own placement gives each mbuf a 4 KiB page, and all headers one set of the
+/// L1 cache. So we pack them into one block, across pages, unless a NIC is to read them: an emulated
+/// one may drop a frame that lies in two pages.
+fn packs_mbufs() -> bool {
+    let has_nic = || super::ethdev::Port::all().any(|port| port.name().contains(':'));
+    // SAFETY: it reads the EAL's configuration.
+    let is_virtual = unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
+    is_virtual && !super::eal::has_hugepages() && !has_nic()
+}
+
 impl Mempool {
     /// A pool of mbufs with `segment` bytes behind the headroom. `key` is unique among our pools.
     pub fn of_mbufs(
@@ -82,12 +92,14 @@ impl Mempool {
             sys::rte_pktmbuf_pool_init(pool.raw(), (&raw mut private).cast());
             sys::rte_mempool_obj_iter(pool.raw(), Some(sys::rte_pktmbuf_init), ptr::null_mut());
             (*pool.private_data()).key = key as u32;
-            pool.scatter(count as usize);
+            if packs_mbufs() {
+                pool.scatter(count as usize);
+            }
         }
         Ok(pool)
     }
 
-    /// Shuffles the objects. In address order, a core's prefetcher runs on past the end of its burst,
+    /// Shuffles packed objects. In address order, a core's prefetcher runs on past the end of its burst,
     /// and keeps taking the cache lines of a burst that another core is writing.
     ///
     /// # Safety
@@ -117,13 +129,7 @@ impl Mempool {
     }
 
     fn create(key: usize, what: &str, count: u32, cache: u32, size: u32, io: bool) -> Result<Self> {
-        // Without hugepages, DPDK's own placement gives each mbuf a 4 KiB page, and all headers one set
-        // of the L1 cache. So we pack them into one block, across pages, unless a NIC is to read them:
-        // an emulated one may drop a frame that lies in two pages.
-        let has_nic = || super::ethdev::Port::all().any(|port| port.name().contains(':'));
-        // SAFETY: it reads the EAL's configuration.
-        let is_virtual = unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
-        let one_block = !io || is_virtual && !super::eal::has_hugepages() && !has_nic();
+        let one_block = !io || packs_mbufs();
         let flags = if one_block { sys::SHIM_MEMPOOL_ANY_PAGES } else { 0 };
         let private = size_of::<PoolPrivate>() as u32;
         let name =

@@ -154,6 +154,19 @@ impl Mbuf {
     }
 
     #[inline(always)]
+    pub(super) fn is_marked_static(&self) -> bool {
+        self.flags() & LAYOUT.is_static_reference.bit() != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn mark_static(&mut self) {
+        // If it has other owners, it has the mark, and they may be reading it.
+        if !self.is_marked_static() {
+            self.change_flags(LAYOUT.is_static_reference.bit(), !0);
+        }
+    }
+
+    #[inline(always)]
     pub fn state(&self) -> u16 {
         match self.flags() & LAYOUT.has_state.bit() {
             0 => 0,

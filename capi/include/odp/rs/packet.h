@@ -107,7 +107,7 @@ typedef struct odprs_layers_t {
 
 /* Where DPDK has put our flags and fields in the mbuf, and the ports by their index. */
 typedef struct odprs_layout_t {
-	uint64_t has_headers, has_state, has_timestamp, offsets_stale;
+	uint64_t has_headers, has_state, has_timestamp, offsets_stale, is_static_reference;
 	size_t headers, state, timestamp;
 	odp_pktio_t const *ports;
 } odprs_layout_t;

@@ -142,6 +142,7 @@ ODPRS_EXPORTED odp_packet_t odp_packet_ref_static(odp_packet_t packet)
 {
 	if (odp_unlikely(!odprs_is_simple(packet) || !(odprs_OL_FLAGS(packet) & odprs_layout.has_headers)))
 		return odprs_packet_ref_static(packet);
+	ODPRS_FLAGS(packet) |= odprs_layout.is_static_reference;
 	/* With one holder, no other thread can be counting. */
 	__atomic_store_n(&ODPRS_AT(uint16_t, packet, ODPRS_MBUF_REFCNT), 2, __ATOMIC_RELAXED);
 	return packet;

@@ -11,7 +11,6 @@ use odp_api::{
 use super::Packet;
 
 const IP: PacketFlags = PacketFlags::IPV4.union(PacketFlags::IPV6);
-const TRANSPORTS: PacketFlags = PacketFlags::UDP.union(PacketFlags::TCP).union(PacketFlags::SCTP);
 const AUTHENTICATION_HEADER: u8 = 51;
 
 fn is_sound_ip(headers: &Headers) -> bool {
@@ -80,9 +79,31 @@ impl Packet {
     /// The headers that the sender means, if they are not `own`, which the frame has as Ethernet:
     /// those inside a tunnel, say, or of a frame with no link layer.
     fn meant_headers(&self, own: &Headers) -> Option<Headers> {
-        let stored = self.stored_headers().filter(|_| !self.0.offsets_are_stale())?;
+        let stored = self.stored_headers()?;
         let network = self.meant_network(&stored, own);
-        behind_authentication_header(&stored, network.as_ref().unwrap_or(own)).or(network)
+        self.behind_authentication_header(&stored, network.as_ref().unwrap_or(own)).or(network)
+    }
+
+    /// The parser stops at an authentication header, and so does insertion, unless the sender has set
+    /// a transport offset behind it. The header itself says what follows, and where.
+    fn behind_authentication_header(&self, stored: &Headers, found: &Headers) -> Option<Headers> {
+        let is_meant = found.l4_type == Some(AUTHENTICATION_HEADER)
+            && stored.l4_offset.zip(stored.l3_offset).is_some_and(|(l4, l3)| {
+                l4.checked_sub(l3) > found.l4_offset.zip(found.l3_offset).map(|(l4, l3)| l4 - l3)
+            });
+        let start = found.l4_offset.filter(|_| is_meant)?;
+        let mut bytes = [0; 2];
+        self.read_at(start.into(), &mut bytes).ok()?;
+        let [next_header, words] = bytes;
+        let mut headers = *found;
+        headers.l4_offset = Some(start.checked_add(4 * (u16::from(words) + 2))?);
+        headers.flags |= match next_header {
+            6 => PacketFlags::TCP,
+            17 => PacketFlags::UDP,
+            132 => PacketFlags::SCTP,
+            _ => return None,
+        };
+        Some(headers)
     }
 
     fn meant_network(&self, stored: &Headers, own: &Headers) -> Option<Headers> {
@@ -102,7 +123,9 @@ impl Packet {
         self.read_at(offset.into(), &mut first).ok()?;
         let protocol = if first[0] >> 4 == 6 { Protocol::Ipv6 } else { Protocol::Ipv4 };
         let found = self.parse_now(&ParseParams::new().offset(offset.into()).protocol(protocol));
-        is_sound_ip(&found).then_some(found)
+        // Edits that cancel out leave the offsets right, and then both of them fit the frame.
+        let is_current = !self.0.offsets_are_stale() || stored.l4_offset == found.l4_offset;
+        (is_sound_ip(&found) && is_current).then_some(found)
     }
 
     /// The lengths of the link and network headers, if the packet is one that any device gets right:
@@ -126,15 +149,4 @@ impl Packet {
         let headers_end = self.len().min(usize::from(l4) + 20);
         (has_no_padding && headers_end <= self.data().len()).then_some([l3, l4 - l3])
     }
-}
-
-/// The parser stops at an authentication header, so only the sender can say what lies behind one.
-fn behind_authentication_header(stored: &Headers, found: &Headers) -> Option<Headers> {
-    let is_behind = found.l4_type == Some(AUTHENTICATION_HEADER)
-        && stored.l3_offset == found.l3_offset
-        && stored.l4_offset > found.l4_offset;
-    let mut headers = *found;
-    headers.flags |= stored.flags & TRANSPORTS;
-    headers.l4_offset = stored.l4_offset;
-    is_behind.then_some(headers)
 }
