@@ -41,8 +41,8 @@ pub use log::{AbortFn, LogFn, LogLevel, Logging};
 pub use mask::{CpuMask, ThreadMask};
 pub use packet::Packet;
 pub use pktio::{
-    Input, Link, MacAddr, Output, Pktio, PktioCapability, PktioConfig, PktioInfo, PktioQueueStats,
-    PktioStats,
+    FlowControl, HashFields, Input, Link, MacAddr, Output, Pktio, PktioCapability, PktioConfig,
+    PktioEvent, PktioInfo, PktioQueueStats, PktioStats,
 };
 pub use pool::{BufferPool, PacketPool, Pool, PoolCapability, PoolId, PoolInfo, PoolParams};
 pub use queue::{

@@ -180,4 +180,10 @@ pub trait Packet<P: Platform>:
 
     /// Sets or clears the input port.
     fn set_input_port(&mut self, index: Option<u16>);
+
+    /// The control word of the VLAN tag that its port [took out](field@crate::PktioConfig::strip_vlan):
+    /// the priority in its top 3 bits, and the VLAN in its low 12.
+    fn stripped_vlan(&self) -> Option<u16> {
+        None
+    }
 }

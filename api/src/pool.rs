@@ -27,12 +27,15 @@ pub struct PoolParams {
     pub cache: Option<usize>,
     /// The bytes of each event's [user area](crate::UserArea). For packets it is rounded up to a cache line.
     pub user_area: usize,
+    /// The NUMA node of its memory. By default packets lie on the NICs' node, if all have the same
+    /// and it has room, and other events on the calling thread's.
+    pub node: Option<usize>,
 }
 
 impl PoolParams {
     /// A pool of `count` events.
     pub fn new(count: usize) -> Self {
-        Self { name: None, count, size: 2048, align: 64, cache: None, user_area: 0 }
+        Self { name: None, count, size: 2048, align: 64, cache: None, user_area: 0, node: None }
     }
 
     setters! {
@@ -41,6 +44,7 @@ impl PoolParams {
         align: usize,
         user_area: usize,
         cache: usize => Some(cache),
+        node: usize => Some(node),
     }
 }
 

@@ -61,6 +61,8 @@ pub struct QueueParams {
     pub ignore_order: bool,
     /// The [aggregators](crate::vector) in front of it. Only a blocking queue can have them.
     pub aggregators: Vec<AggregatorParams>,
+    /// The NUMA node of its ring. By default it is the calling thread's, or for a port's queue the port's.
+    pub node: Option<usize>,
 }
 
 impl QueueParams {
@@ -88,6 +90,7 @@ impl QueueParams {
         dequeue: OpMode,
         nonblocking: NonBlocking,
         ignore_order: bool,
+        node: usize => Some(node),
     }
 }
 
