@@ -27,6 +27,7 @@ fn build() -> Result<(), String> {
     }
     // The wrappers are the data path, so they are optimised in every profile.
     shim.file("shim/shim.c")
+        .file("shim/ethdev.c")
         .file("shim/fib.c")
         .opt_level(3)
         .try_compile("odp_dpdk_shim")
@@ -108,15 +109,15 @@ fn link_statically() -> Result<(), String> {
 fn generate_bindings(flags: &[String]) -> Result<(), String> {
     let out = PathBuf::from(std::env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?);
     bindgen::builder()
-        .header("shim/shim.h")
         .header("shim/fib.h")
+        .header("shim/ethdev.h")
         .clang_args(flags)
         .allowlist_item("(shim|SHIM)_.*")
         .allowlist_function(
             "rte_(eal|eth|mbuf_dyn|mbuf_dynfield|mbuf_dynflag|mem|memzone|malloc|socket|get|event|service|dev|ring|mempool|pktmbuf|lcore|thread|log|tel|telemetry)_.*",
         )
         .allowlist_function(
-            "rte_(zmalloc|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",
+            "rte_(zmalloc|zmalloc_socket|timer_manage|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",
         )
         .allowlist_type("rte_pktmbuf_pool_private")
         .allowlist_var("RTE_(EVENT|PTYPE|MEMZONE|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")

@@ -75,9 +75,8 @@ static const size_t SHIM_MEMPOOL_PRIVATE = RTE_MEMPOOL_HEADER_SIZE((struct rte_m
 static const size_t SHIM_MEMPOOL_PRIVATE_CACHED = RTE_MEMPOOL_HEADER_SIZE((struct rte_mempool *)0, 1);
 static const unsigned SHIM_MEMPOOL_ANY_PAGES = RTE_MEMPOOL_F_NO_IOVA_CONTIG;
 static const unsigned SHIM_MEMPOOL_ONE_THREAD = RTE_MEMPOOL_F_SP_PUT | RTE_MEMPOOL_F_SC_GET;
-static const uint64_t SHIM_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
-static const uint64_t SHIM_TX_MULTI_SEGS = RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
 static const uint64_t SHIM_MBUF_HAS_HASH = RTE_MBUF_F_RX_RSS_HASH;
+static const uint64_t SHIM_MBUF_VLAN_STRIPPED = RTE_MBUF_F_RX_VLAN_STRIPPED;
 static const uint64_t SHIM_MBUF_IP_GOOD = RTE_MBUF_F_RX_IP_CKSUM_GOOD;
 static const uint64_t SHIM_MBUF_IP_BAD = RTE_MBUF_F_RX_IP_CKSUM_BAD;
 static const uint64_t SHIM_MBUF_L4_GOOD = RTE_MBUF_F_RX_L4_CKSUM_GOOD;
@@ -89,17 +88,6 @@ static const uint64_t SHIM_MBUF_TX_UDP = RTE_MBUF_F_TX_UDP_CKSUM;
 static const uint64_t SHIM_MBUF_TX_TCP = RTE_MBUF_F_TX_TCP_CKSUM;
 static const uint64_t SHIM_MBUF_TX_SCTP = RTE_MBUF_F_TX_SCTP_CKSUM;
 static const uint64_t SHIM_MBUF_TX_ANY = RTE_MBUF_F_TX_OFFLOAD_MASK;
-static const uint64_t SHIM_RSS_ADDRESSES = RTE_ETH_RSS_IP;
-static const uint64_t SHIM_RX_SCATTER = RTE_ETH_RX_OFFLOAD_SCATTER;
-static const uint64_t SHIM_RX_HASH = RTE_ETH_RX_OFFLOAD_RSS_HASH;
-static const uint64_t SHIM_RX_IPV4 = RTE_ETH_RX_OFFLOAD_IPV4_CKSUM;
-static const uint64_t SHIM_RX_UDP = RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
-static const uint64_t SHIM_RX_TCP = RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
-static const uint64_t SHIM_RX_SCTP = RTE_ETH_RX_OFFLOAD_SCTP_CKSUM;
-static const uint64_t SHIM_TX_IPV4 = RTE_ETH_TX_OFFLOAD_IPV4_CKSUM;
-static const uint64_t SHIM_TX_UDP = RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
-static const uint64_t SHIM_TX_TCP = RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
-static const uint64_t SHIM_TX_SCTP = RTE_ETH_TX_OFFLOAD_SCTP_CKSUM;
 
 int shim_errno(void);
 /* Makes a new stream use the lock of `own`, if that is glibc's stdout or stderr, whose locks last. */
@@ -131,13 +119,6 @@ uint16_t shim_pktmbuf_holders(struct rte_mbuf *mbuf);
 /* A segment from the same pool with the same bytes, or NULL. */
 struct rte_mbuf *shim_pktmbuf_alias(struct rte_mbuf *mbuf);
 void shim_pktmbuf_set_lengths(struct rte_mbuf *mbuf, uint16_t l2_len, uint16_t l3_len);
-
-uint16_t shim_eth_rx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
-uint16_t shim_eth_tx(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
-/* Returns the speed, or 0, and sets whether it is up, full duplex and negotiated. */
-uint32_t shim_eth_link(uint16_t port, bool state[3]);
-/* The arguments that the device was created with, or NULL. */
-const char *shim_device_args(const struct rte_device *device);
 
 int shim_telemetry_number(struct rte_tel_data *dict, const char *name, uint64_t value);
 

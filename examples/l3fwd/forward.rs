@@ -132,7 +132,9 @@ impl<'a> Forwarder<'a> {
         routes.lookup_ipv6(&self.ipv6.destinations[..ipv6_count], &mut self.ipv6.hops);
         let mut apply = |(place, hop): (usize, Option<u32>)| {
             self.verdicts[place] = match (hop, &mut ethernets[place]) {
-                (Some(hop), Some(ethernet)) => Ok(address(ethernet, self.next_hops.get(hop), &self.macs)),
+                (Some(hop), Some(ethernet)) => {
+                    Ok(address(ethernet, self.next_hops.get(hop), &self.macs))
+                }
                 _ => Err(Cause::NoRoute),
             };
         };

@@ -27,7 +27,10 @@ pub fn admit(data: &mut [u8], len: usize) -> Result<(&mut Ethernet, IpAddr), Cau
     if ether_type == TYPE_IPV4 {
         return Ok((ethernet, admit_ipv4(ip, len - ETHERNET_LEN)?.into()));
     }
-    require(ether_type == TYPE_IPV6, if TYPES_VLAN.contains(&ether_type) { Cause::Vlan } else { Cause::NotIp })?;
+    require(
+        ether_type == TYPE_IPV6,
+        if TYPES_VLAN.contains(&ether_type) { Cause::Vlan } else { Cause::NotIp },
+    )?;
     Ok((ethernet, admit_ipv6(ip, len - ETHERNET_LEN)?.into()))
 }
 

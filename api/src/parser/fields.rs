@@ -147,11 +147,32 @@ impl Headers {
     ) -> Option<u32> {
         let frame = Frame::new(segments);
         let (addresses, len, _) = self.network(&frame)?;
-        let ports = ports
-            && self.flags.intersects(Flags::UDP | Flags::TCP)
-            && !self.flags.contains(Flags::IP_FRAGMENT);
         let ports =
-            self.l4_offset.filter(|_| ports).into_iter().flat_map(|at| frame.pieces(at.into(), 4));
+            self.ports_offset().filter(|_| ports).into_iter().flat_map(|at| frame.pieces(at, 4));
         Some(frame.pieces(addresses, len).chain(ports).fold(!0, crc32c))
+    }
+
+    /// The same, but equal for both directions of a flow.
+    #[doc(hidden)]
+    pub fn symmetric_flow_hash<'a>(
+        &self,
+        segments: impl Iterator<Item = &'a [u8]> + Clone,
+        ports: bool,
+    ) -> Option<u32> {
+        let frame = Frame::new(segments);
+        let (addresses, len, _) = self.network(&frame)?;
+        let of_end = |end: usize| {
+            let port =
+                self.ports_offset().filter(|_| ports).map(|at| frame.pieces(at + 2 * end, 2));
+            let address = frame.pieces(addresses + len / 2 * end, len / 2);
+            address.chain(port.into_iter().flatten()).fold(!0, crc32c)
+        };
+        Some(of_end(0).wrapping_add(of_end(1)))
+    }
+
+    fn ports_offset(&self) -> Option<usize> {
+        let has_ports = self.flags.intersects(Flags::UDP | Flags::TCP)
+            && !self.flags.contains(Flags::IP_FRAGMENT);
+        self.l4_offset.filter(|_| has_ports).map(usize::from)
     }
 }

@@ -48,7 +48,7 @@ pub fn create_pool(shape: Shape, size: u32) -> Result<Handle> {
     Handle::create(shape, |slot, what, shape| {
         // The header's line, and at most `align - LINE` of padding.
         let whole = shape.align + padded + shape.user_area;
-        let pool = Mempool::of_objects(slot, what, shape.count, shape.cache, whole)?;
+        let pool = Mempool::of_objects(shape.mempool(slot), what, whole)?;
         FLAGGED[slot].store(false, Relaxed);
         let part = |start, len: u32| NonNull::slice_from_raw_parts(start, len as usize);
         // SAFETY: the pool is new, and each object has room for all its parts.

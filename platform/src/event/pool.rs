@@ -29,6 +29,8 @@ struct Entry {
     foreign: bool,
     /// Packets that ports need for their receive queues.
     committed: usize,
+    /// Packets that started ports may keep in their transmit rings besides.
+    kept: usize,
 }
 
 impl Entry {
@@ -99,10 +101,12 @@ impl Handle {
                 "all {MAX_POOLS} pools exist; a dropped one counts until its events are back"
             )
         })?;
-        let what = format!("pool {} of {} × {} bytes", shape.name, shape.count, shape.size);
+        let place = shape.node.map_or(String::new(), |node| format!(" on node {node}"));
+        let what = format!("pool {} of {} × {} bytes{place}", shape.name, shape.count, shape.size);
         let mempool = create(slot, &what, &shape)?;
         let foreign = hosts.is_some();
-        pools[slot] = Some(Entry { shape, mempool, slot, current: true, foreign, committed: 0 });
+        pools[slot] =
+            Some(Entry { shape, mempool, slot, current: true, foreign, committed: 0, kept: 0 });
         // SAFETY: a slot with no entry is closed, and we have the lock.
         unsafe { Slot::at(slot).open(mempool, shape) };
         Ok(Self { mempool, shape, slot })
@@ -203,6 +207,16 @@ impl Handle {
         })
     }
 
+    /// Changes what a port's transmit rings may keep, from `old` packets to `new`.
+    pub fn keep(&self, old: usize, new: usize) {
+        self.with_entry(|entry| entry.kept = entry.kept - old + new);
+    }
+
+    /// The packets that no port's ring has a claim on.
+    pub fn spare(&self) -> usize {
+        self.with_entry(|entry| self.count().saturating_sub(entry.committed + entry.kept))
+    }
+
     pub fn info(&self) -> PoolInfo {
         let Shape { name, event_type, align, cache, user_area, .. } = self.shape;
         let mut params = PoolParams::new(self.count())
@@ -211,6 +225,7 @@ impl Handle {
             .user_area(user_area as usize)
             .cache(cache as usize);
         params.name = name.get().map(String::from);
+        params.node = self.shape.node.map(usize::from);
         PoolInfo::new(event_type, params)
     }
 

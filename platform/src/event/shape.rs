@@ -34,6 +34,7 @@ pub struct Shape {
     pub align: u32,
     pub cache: u32,
     pub user_area: u32,
+    pub node: Option<u16>,
 }
 
 impl Shape {
@@ -66,6 +67,7 @@ impl Shape {
             Invalid,
             "pool {name}: the user area has {user_area} bytes; the limit is {MAX_USER_AREA}"
         );
+        rte::numa::check(params.node, &format!("pool {name}"))?;
         // DPDK lets a cache grow to one and a half times its size.
         let most = rte::MAX_CACHE.min(count * 2 / 3);
         let threads = std::thread::available_parallelism().map_or(8, |cpus| cpus.get().max(8));
@@ -78,7 +80,13 @@ impl Shape {
         let (size, align) = (size.max(*sizes.start()) as u32, align.max(64) as u32);
         let [count, cache, user_area] = [count, cache, user_area].map(|number| number as u32);
         let id = PoolId(SERIAL.fetch_add(1, Ordering::Relaxed));
-        Ok(Self { id, name, event_type, count, size, align, cache, user_area })
+        let node = params.node.map(|node| node as u16);
+        Ok(Self { id, name, event_type, count, size, align, cache, user_area, node })
+    }
+
+    pub fn mempool(&self, key: usize) -> rte::MempoolParams {
+        let node = self.node.map(usize::from);
+        rte::MempoolParams { key, count: self.count, cache: self.cache, node }
     }
 }
 

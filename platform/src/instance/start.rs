@@ -131,6 +131,7 @@ impl Process {
         timer::prepare()?;
         scheduler::prepare()?;
         thread::prepare()?;
+        crate::rte::ethdev::reserve_table()?;
         meter::prepare();
         telemetry::prepare();
         let growth = if eal::has_hugepages() && !forks { host::free_huge_bytes() } else { 0 };

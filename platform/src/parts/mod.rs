@@ -7,6 +7,7 @@ mod guard;
 
 mod barrier;
 mod gate;
+pub mod interlock;
 pub mod left_right;
 mod lockfree;
 mod padded;
@@ -30,5 +31,5 @@ pub use refcount::RefCount;
 pub use reorder::{MAX_LOCKS, Window};
 pub use rwlock::{ReadGuard, RwLock, WriteGuard};
 pub use spinlock::{SpinGuard, SpinLock};
-pub use sync::Backoff;
+pub use sync::{Backoff, prepare_fences};
 pub use ticketlock::{TicketGuard, TicketLock};

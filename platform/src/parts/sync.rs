@@ -2,6 +2,44 @@
 
 pub use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering, fence};
 
+/// Whether the kernel's `membarrier` serves this process. It never goes back to false.
+static HAS_MEMBARRIER: AtomicBool = AtomicBool::new(false);
+
+fn membarrier(command: libc::c_int) -> bool {
+    // SAFETY: the call touches no memory.
+    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
+}
+
+/// Makes [`light_fence`] free, if the kernel allows. It comes before a thread's first [`heavy_fence`].
+pub fn prepare_fences() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| {
+        let works = membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
+            && membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED);
+        HAS_MEMBARRIER.store(works, Ordering::Relaxed);
+    });
+}
+
+/// A fence of this order towards a [`heavy_fence`] in the same process, and towards no other fence.
+#[inline]
+pub fn light_fence(order: Ordering) {
+    match HAS_MEMBARRIER.load(Ordering::Relaxed) {
+        true => std::sync::atomic::compiler_fence(order),
+        false => fence(order),
+    }
+}
+
+/// The other side of [`light_fence`]. It interrupts each CPU that runs a thread of the process.
+pub fn heavy_fence(order: Ordering) {
+    fence(order);
+    // Once the process is registered, the call can fail only for lack of memory.
+    while HAS_MEMBARRIER.load(Ordering::Relaxed)
+        && !membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED)
+    {
+        std::thread::yield_now();
+    }
+}
+
 /// Marks where a lock-free loop goes round again, so that loom lets another thread run.
 #[inline]
 pub fn retry() {}

@@ -9,9 +9,11 @@ use super::capture::Capture;
 use super::kernel::{self, Interface};
 use super::name::PortName;
 use super::nics::{Nic, Obstacle};
+use super::quirks::{self, Quirks};
 use crate::PacketPool;
 use crate::memory::family;
 use crate::rte::ethdev::{Details, Port};
+use crate::rte::ethsignal::Listener;
 
 /// The ports that are open, and the names that they go by. DPDK leaves it to its callers to keep
 /// threads from adding and removing devices at once, so this lock covers that too.
@@ -74,8 +76,14 @@ pub struct Device {
     pub name: String,
     pub origin: Origin,
     pub details: Details,
+    pub quirks: Quirks,
     pub index: u16,
+    /// Whether the driver says how it controls flow.
+    pub has_flow_control: bool,
+    /// Its address when it was opened.
+    pub first_mac: MacAddr,
     port: Port,
+    listener: Option<Listener>,
 }
 
 impl Device {
@@ -135,9 +143,22 @@ impl Device {
         // A kernel interface gets a new DPDK port at each start, so its index is from above theirs.
         let free = (32..64).find(|&index| open.iter().all(|other| other.2 != index));
         let index = free.filter(|_| matches!(origin, Origin::Kernel(_))).unwrap_or(port.number());
+        let quirks = quirks::of(&details.driver);
+        let listener = quirks.is_nic.then(|| Listener::new(port)).transpose().map_err(failed)?;
+        let (has_flow_control, first_mac) = (port.flow_control().is_some(), port.mac());
         open.push((port, key, index));
         drop(open);
-        let device = Self { name, origin, details, index, port };
+        let device = Self {
+            name,
+            origin,
+            details,
+            quirks,
+            index,
+            has_flow_control,
+            first_mac,
+            port,
+            listener,
+        };
         device.check_segment(segment).map(|()| device)
     }
 
@@ -164,8 +185,29 @@ impl Device {
         self.port
     }
 
+    /// Leaves the device's settings and its signals to the host.
+    pub fn leave_to_host(&mut self) {
+        (self.origin, self.listener) = (Origin::Host, None);
+    }
+
+    /// Whether it is a NIC that is ours to set up, watch and reset.
+    pub fn is_own_nic(&self) -> bool {
+        self.quirks.is_nic && matches!(self.origin, Origin::Found)
+    }
+
+    /// Whether a driver with no wire behind it runs the port, which then takes frames of any length.
+    pub fn is_imaginary(&self) -> bool {
+        matches!(self.details.driver.as_str(), "net_null" | "net_ring" | "net_pcap")
+    }
+
+    pub fn node(&self) -> Option<usize> {
+        self.port.node().filter(|_| self.quirks.is_nic)
+    }
+
     pub fn mac(&self) -> MacAddr {
         match self.origin {
+            // A reset frees the driver's list of addresses.
+            Origin::Found if self.quirks.is_nic => self.first_mac,
             // `net_ring` has no address, so this is a locally administered one of ours.
             Origin::Loop => MacAddr([2, b'o', b'd', b'p', 0, self.port.number() as u8]),
             _ => self.port.mac(),
@@ -202,6 +244,7 @@ impl Drop for Device {
     fn drop(&mut self) {
         let mut open = open_ports();
         open.retain(|entry| entry.0 != self.port);
+        self.listener = None;
         if matches!(self.origin, Origin::Found | Origin::Host) {
             return;
         }

@@ -6,12 +6,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use odp_api::implementor::Sealed;
 use odp_api::{Batch, Burst, Result};
 
+use super::device::Device;
+use super::meter::Meter;
 use super::plan::Plan;
 use super::queues::PortQueues;
 use crate::parts::{SpinGuard, SpinLock};
-use crate::queue::nic::{Receiver, Transmitter};
+use crate::queue::receiver::Receiver;
+use crate::queue::traffic::Counting;
+use crate::queue::transmitter::Transmitter;
 use crate::rte::Shared;
-use crate::rte::ethdev::Port;
 use crate::{Dpdk, Event, Packet};
 
 /// The queues of a port. It exists only while the port is started.
@@ -24,21 +27,35 @@ pub struct Lanes {
 
 impl Lanes {
     /// # Safety
-    /// The port is set up by `plan`, and stays started for as long as an end is in use.
-    pub unsafe fn new(port: Port, plan: &Plan) -> Result<Self> {
-        let (what, tx_queues) = ("a port's queues", plan.transmitters);
+    /// The port is set up by `plan`. For as long as an end is in use, it stays started unless its
+    /// supervisor holds the interlocks, and `meter` lives.
+    pub unsafe fn new(device: &Device, plan: &Plan, meter: &Meter) -> Result<Self> {
+        let (what, port, tx_queues) = ("a port's queues", device.port(), plan.transmitters);
+        // A single queue has what the port has. These drivers never read a packet, and nor do we.
+        let counts_bytes = !matches!(device.details.driver.as_str(), "net_null" | "net_ring");
+        let [inward, outward] = meter.traffic.each_ref().map(|queues| {
+            // SAFETY: the caller's promise.
+            let counting = unsafe { Counting::new(queues, counts_bytes) };
+            (queues.len() > 1 || device.is_own_nic()).then_some(counting)
+        });
+        let has_second = |queue: &u16| *queue < plan.layout.rx_queues;
         let receiver = |queue| Receiver {
             port,
             queue,
+            second_queue: Some(queue + plan.config.inputs as u16).filter(has_second),
+            second_is_next: false,
             bursts: plan.bursts,
-            surplus: Burst::new(),
+            counting: inward,
             intake: plan.intake,
+            node: device.node(),
+            surplus: Burst::new(),
         };
         let transmitter = |queue: usize| Transmitter {
             port,
             queue: queue as u16,
             shared: queue + tx_queues < plan.config.outputs,
             turn: SpinLock::new(()),
+            counting: outward,
             egress: plan.egress,
             filtered: AtomicU64::new(0),
             discards: AtomicU64::new(0),

@@ -1,38 +1,44 @@
 //! Packet I/O: a port's life from open to close.
 
+mod access;
+mod capability;
 mod capture;
+mod check;
 mod device;
 mod ends;
 mod kernel;
 pub mod meter;
+mod monitor;
 mod name;
 pub mod nics;
 mod plan;
 mod queues;
+mod quirks;
+mod run;
+mod setup;
+mod supervisor;
 
 use std::ffi::OsStr;
 use std::fmt;
-use std::sync::atomic::Ordering;
 
 pub use device::alive;
 pub use ends::{Input, Output};
 use odp_api::implementor::Sealed;
 use odp_api::{
-    Burst, Link, Pktio as _, PktioCapability, PktioConfig, PktioInfo, PktioQueueStats, PktioStats,
-    Result,
+    Link, Pktio as _, PktioCapability, PktioConfig, PktioEvent, PktioInfo, PktioQueueStats,
+    PktioStats, Result,
 };
 
 use self::capture::Capture;
 use self::device::{Device, Origin};
-use self::ends::Lanes;
-use self::meter::{Meter, Watch};
+use self::monitor::Health;
 use self::name::PortName;
 use self::plan::Plan;
 use self::queues::PortQueues;
+use self::run::Run;
 use crate::memory::{InstanceShare, family};
-use crate::queue::tally::TALLY;
-use crate::rte::Mbuf;
-use crate::rte::hook::{self, Hooks};
+use crate::rte::ethdev::Port;
+use crate::rte::hook;
 use crate::{Dpdk, PacketPool, Queue};
 
 /// An open port. See [`odp_api::Pktio`].
@@ -40,34 +46,28 @@ pub struct Pktio {
     run: Option<Run>,
     plan: Option<Plan>,
     queues: PortQueues,
-    /// The counters of earlier runs, and the device's own when this run began.
+    /// The counters of earlier runs.
     past: PktioStats,
-    base: PktioStats,
+    /// What its transmit rings may keep of the pool, beyond the plan's packets.
+    kept: usize,
+    has_run: bool,
     // In this order: the device gives its packets back to the pool, which is the instance's.
     device: Device,
     pool: PacketPool,
     _instance: InstanceShare,
 }
 
-/// What exists between start and stop.
-struct Run {
-    lanes: Lanes,
-    queue_base: [Vec<PktioQueueStats>; 2],
-    _watch: Watch,
-    _hooks: Option<Hooks>,
-}
-
 impl Pktio {
     pub(crate) fn open(name: &OsStr, pool: &PacketPool, instance: InstanceShare) -> Result<Self> {
         let wanted = PortName::parse(name)?;
         let device = Device::open(name.to_string_lossy().into_owned(), wanted, pool)?;
-        let (queues, past, base) = Default::default();
         Ok(Self {
             run: None,
             plan: None,
-            queues,
-            past,
-            base,
+            queues: PortQueues::default(),
+            past: PktioStats::default(),
+            kept: 0,
+            has_run: false,
             device,
             pool: pool.clone(),
             _instance: instance,
@@ -87,29 +87,28 @@ impl Pktio {
             Invalid,
             "the host has not configured port {number}"
         );
-        port.device.origin = Origin::Host;
+        port.device.leave_to_host();
         Ok(port)
     }
 
-    fn is_hosts(&self) -> bool {
-        matches!(self.device.origin, Origin::Host)
-    }
-
-    fn lanes(&self) -> Result<&Lanes> {
-        let run = self.run.as_ref();
-        run.map(|run| &run.lanes)
-            .ok_or_else(|| error!(Busy, "port '{}' is not started", self.device.name))
+    fn run(&self) -> Result<&Run> {
+        self.run.as_ref().ok_or_else(|| error!(Busy, "port '{}' is not started", self.device.name))
     }
 
     fn committed(&self) -> usize {
-        self.plan.as_ref().map_or(0, |plan| plan.packets)
+        self.plan.as_ref().map_or(0, |plan| plan.committed)
+    }
+
+    fn keep(&mut self, packets: usize) {
+        self.pool.handle().keep(std::mem::replace(&mut self.kept, packets), packets);
     }
 
     fn replan(&mut self, config: &PktioConfig) -> Result<Plan> {
         let plan = Plan::new(&self.device, config, self.pool.handle(), self.committed())?;
         let old = self.plan.as_ref().map(|plan| &plan.config);
-        let replaced = self.queues.renew(&self.device.name, old, config).inspect_err(|_| {
-            let _ = self.pool.handle().commit(plan.packets, self.committed());
+        let replaced = self.queues.renew(&self.device.name, old, config, plan.layout.node);
+        let replaced = replaced.inspect_err(|_| {
+            let _ = self.pool.handle().commit(plan.committed, self.committed());
         })?;
         let [inward, outward] = replaced.empty();
         self.past.in_discards += inward;
@@ -117,85 +116,20 @@ impl Pktio {
         Ok(self.plan.insert(plan).clone())
     }
 
-    /// Promiscuous mode belongs to a kernel interface, so one that had it keeps it.
-    fn set_promiscuous(&mut self, on: bool) -> Result<(), String> {
-        let had =
-            matches!(&self.device.origin, Origin::Kernel(interface) if interface.was_promiscuous);
-        // SAFETY: the device is ours, and `&mut self` keeps other threads out.
-        unsafe { self.device.port().set_promiscuous(on || had) }
-    }
-
-    /// Configures and starts the device.
-    ///
-    /// # Safety
-    /// The device is stopped, and the hooks are dropped before it changes again.
-    unsafe fn bring_up(&mut self, plan: &Plan) -> Result<Option<Hooks>> {
-        let queues = plan.layout.rx_queues;
-        // SAFETY: the caller's promise; the device is ours, and the pool outlives it.
-        unsafe {
-            if matches!(self.device.origin, Origin::Kernel(_)) {
-                self.device.renew(queues)?;
-            }
-            let port = self.device.port();
-            let mut set_up = || {
-                port.configure(plan.layout, plan.features, self.pool.handle().mempool())?;
-                self.set_promiscuous(plan.promiscuous)?;
-                match &self.device.origin {
-                    Origin::Capture(capture) => {
-                        Hooks::install(port, queues, capture.clone()).map(Some)
-                    }
-                    Origin::Kernel(interface) => {
-                        Hooks::install(port, queues, interface.clone()).map(Some)
-                    }
-                    _ => Ok(None),
-                }
-            };
-            let hooks = set_up().map_err(|cause| self.device.failed("configure", cause))?;
-            self.device.capture().map_or(Ok(()), Capture::begin)?;
-            port.start().map_err(|cause| self.device.failed("start", cause)).map(|()| hooks)
-        }
-    }
-
-    fn queue_stats(&self) -> [Vec<PktioQueueStats>; 2] {
-        let (Some(run), Some(Plan { layout, .. })) = (&self.run, &self.plan) else {
-            return Default::default();
-        };
-        let (mut all, (now, base)) = (
-            device::alone(|| self.device.port().queue_stats()),
-            (Meter::of(&self.device).read(), &self.base),
+    /// Fails if the pool lacks the packets that the driver is about to put in its receive rings.
+    fn check_free_packets(&self, plan: &Plan) -> Result<()> {
+        let has_them = self.has_run && self.device.quirks.keeps_packets;
+        let fills = plan.layout.rx_descriptors > hook::MAX_BURST || self.device.quirks.is_nic;
+        let (pool, need) = (self.pool.handle(), plan.packets);
+        let lack = need.saturating_sub(pool.available());
+        ensure!(
+            lack == 0 || !fills || has_them,
+            Exhausted,
+            "port '{}' needs {need} free packets to start, and pool {} lacks {lack} of them",
+            self.device.name,
+            pool.name()
         );
-        let totals = |stats: &PktioStats| {
-            [(stats.in_packets, stats.in_bytes), (stats.out_packets, stats.out_bytes)]
-        };
-        for (way, count) in [layout.rx_queues, layout.tx_queues].into_iter().enumerate() {
-            all[way].truncate(count.into());
-            for (queue, first) in all[way].iter_mut().zip(&run.queue_base[way]) {
-                // Many drivers count nothing by queue, but one queue has what the port has.
-                let (now, base) = match count {
-                    1 => (totals(&now)[way], totals(base)[way]),
-                    _ => ((queue.packets, queue.bytes), (first.packets, first.bytes)),
-                };
-                (queue.packets, queue.bytes) =
-                    (now.0.saturating_sub(base.0), now.1.saturating_sub(base.1));
-            }
-        }
-        all
-    }
-
-    /// Frees the packets that still wait in a `loop` port's rings, and returns how many.
-    fn empty_loop(&mut self) -> u64 {
-        let (Origin::Loop, Some(plan), Some(_)) = (&self.device.origin, &self.plan, &self.run)
-        else {
-            return 0;
-        };
-        // SAFETY: the port is started with this queue, and `&mut self` shows that no end is in use.
-        let take = |queue| unsafe {
-            self.device.port().receive(queue, &mut Burst::<Mbuf>::new(), u16::MAX)
-        };
-        let drain = |queue| {
-            std::iter::repeat_with(move || take(queue) as u64).take_while(|&count| count != 0)
-        };
-        (0..plan.layout.rx_queues).flat_map(drain).sum()
+        Ok(())
     }
 }
 
@@ -207,21 +141,25 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let mut info = PktioInfo::default();
         info.name = self.device.name.clone();
         info.driver = capture.map_or(self.device.details.driver.as_str(), |_| "pcap").into();
-        (info.index, info.mac) = (self.device.index, self.device.mac());
+        (info.index, info.node) = (self.device.index, self.device.node());
+        let chosen = self.plan.as_ref().and_then(|plan| plan.config.mac);
+        info.mac = chosen.unwrap_or_else(|| self.device.mac());
         let default = || {
             (
-                plan::mtus(&self.device, self.pool.handle().size())[1],
+                capability::mtus(&self.device, self.pool.handle().size())[1],
                 matches!(self.device.origin, Origin::Loop),
             )
         };
         (info.mtu, info.promiscuous) =
             self.plan.as_ref().map_or_else(default, |plan| (plan.mtu, plan.promiscuous));
+        info.promiscuous &=
+            !self.run.as_ref().is_some_and(|run| run.started.applied().lacks_promiscuous);
         info.finite = capture.is_some_and(|capture| capture.finite);
         info
     }
 
     fn capability(&self) -> PktioCapability {
-        plan::capability(&self.device, self.pool.handle().size())
+        capability::capability(&self.device, self.pool.handle().size())
     }
 
     fn configure(&mut self, config: &PktioConfig) -> Result<()> {
@@ -236,61 +174,31 @@ impl odp_api::Pktio<Dpdk> for Pktio {
 
     fn start(&mut self) -> Result<()> {
         ensure!(self.run.is_none(), Busy, "port '{}' is already started", self.device.name);
-        let plan = self.plan.clone().map_or_else(|| self.replan(&PktioConfig::new()), Ok)?;
-        let (pool, fills) = (self.pool.handle(), plan.layout.rx_descriptors > hook::MAX_BURST);
-        if let lack @ 1.. = plan.packets.saturating_sub(pool.available())
-            && fills
-        {
-            let (name, need) = (&self.device.name, plan.packets);
-            return Err(error!(
-                Exhausted,
-                "port '{name}' needs {need} free packets to start, and pool {} lacks {lack} of them",
-                pool.name()
-            ));
-        }
+        let mut plan = self.plan.clone().map_or_else(|| self.replan(&PktioConfig::new()), Ok)?;
+        self.check_free_packets(&plan)?;
         family::start_port(&self.device.name)?;
+        let kept = plan.fit_transmit_rings(&self.device, self.pool.handle());
         // SAFETY: the device is stopped, unless it is the host's and set up as the plan says. `stop`
-        // drops the run when no end is in use, and before the device changes again.
+        // detaches the queues and ends the run when no end is in use.
         unsafe {
-            let hooks = if self.is_hosts() { None } else { self.bring_up(&plan)? };
-            let port = self.device.port();
-            let lanes = Lanes::new(port, &plan)
-                .inspect_err(|_| _ = self.is_hosts() || port.stop().is_ok())?;
-            self.base = Meter::of(&self.device).read();
-            let queue_base = device::alone(|| port.queue_stats());
-            self.run
-                .insert(Run {
-                    lanes,
-                    queue_base,
-                    _watch: Meter::of(&self.device).watch(),
-                    _hooks: hooks,
-                })
-                .lanes
-                .attach(&self.queues)
+            let run = Run::start(&mut self.device, plan, &self.pool)?;
+            self.keep(kept);
+            self.has_run = true;
+            self.run.insert(run).lanes.attach(&self.queues)
         }
     }
 
     fn stop(&mut self) -> Result<()> {
-        self.lanes()?;
+        self.run()?;
         family::founder_only("stop a port")?;
-        let backlog: usize =
-            self.queues.inputs.iter().chain(&self.queues.outputs).map(|queue| queue.detach()).sum();
-        let mut stats = self.stats();
-        stats.out_discards += backlog as u64;
-        let unread = self.empty_loop() + self.run.take().map_or(0, |mut run| run.lanes.surplus());
-        stats.in_discards += unread;
-        TALLY.stranded.fetch_add(unread, Ordering::Relaxed);
-        self.past = stats;
-        if self.is_hosts() {
-            return Ok(());
-        }
-        let restored = self.set_promiscuous(false);
-        // SAFETY: the device is ours, and the lanes have gone.
-        let stopped = unsafe { self.device.port().stop() };
-        match self.device.capture().and_then(Capture::failure) {
-            Some(failure) => Err(failure),
-            None => stopped.and(restored).map_err(|cause| self.device.failed("stop", cause)),
-        }
+        let queues = self.queues.inputs.iter().chain(&self.queues.outputs);
+        self.past.out_discards += queues.map(|queue| queue.detach() as u64).sum::<u64>();
+        let Some(run) = self.run.take() else { return Ok(()) };
+        // SAFETY: `&mut self` shows that no end is in use, and the queues are detached.
+        let (stats, stopped) = unsafe { run.stop(&self.device) };
+        meter::add_change(&mut self.past, PktioStats::default(), stats);
+        self.keep(0);
+        self.device.capture().and_then(Capture::failure).map_or(stopped, Err)
     }
 
     fn input(&self, index: usize) -> Result<Input<'_>> {
@@ -300,7 +208,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             "port '{}' has input queues, not direct inputs",
             self.device.name
         );
-        self.lanes()?.input(&self.device.name, index)
+        self.run()?.lanes.input(&self.device.name, index)
     }
 
     fn output(&self, index: usize) -> Result<Output<'_>> {
@@ -310,7 +218,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
             "port '{}' has output queues, not direct outputs",
             self.device.name
         );
-        self.lanes()?.output(&self.device.name, index)
+        self.run()?.lanes.output(&self.device.name, index)
     }
 
     fn input_queues(&self) -> &[Queue] {
@@ -327,58 +235,58 @@ impl odp_api::Pktio<Dpdk> for Pktio {
 
     fn failed(&self) -> bool {
         self.device.capture().and_then(Capture::failure).is_some()
+            || self.run.as_ref().is_some_and(|run| run.health(&self.device) == Health::Removed)
     }
 
     fn stats(&self) -> PktioStats {
         let mut stats = self.past.clone();
         if let Some(run) = &self.run {
-            let (mut now, mut base) = (Meter::of(&self.device).read(), self.base.clone());
-            let changes = counters(&mut now).into_iter().zip(counters(&mut base));
-            for (total, (now, base)) in counters(&mut stats).into_iter().zip(changes) {
-                *total += now.saturating_sub(*base);
-            }
-            let [discarded, filtered] = run.lanes.unsent();
-            (stats.out_discards, stats.out_packets) =
-                (stats.out_discards + discarded, stats.out_packets + filtered);
+            meter::add_change(&mut stats, PktioStats::default(), run.stats());
         }
         stats
     }
 
     fn input_stats(&self) -> Vec<PktioQueueStats> {
-        let [inputs, _] = self.queue_stats();
-        inputs
+        self.run.as_ref().map_or_else(Vec::new, |run| run.started.meter.queue_stats(0))
     }
 
     fn output_stats(&self) -> Vec<PktioQueueStats> {
-        let [_, outputs] = self.queue_stats();
-        outputs
+        self.run.as_ref().map_or_else(Vec::new, |run| run.started.meter.queue_stats(1))
     }
 
     fn extended_stats(&self) -> Vec<(String, u64)> {
-        match self.device.capture() {
-            Some(_) => Vec::new(),
-            None => device::alone(|| self.device.port().extended_stats()),
+        match (&self.device.origin, &self.run) {
+            (Origin::Capture(_), _) => Vec::new(),
+            (_, Some(run)) => {
+                run.started.meter.access.with(Port::extended_stats).unwrap_or_default()
+            }
+            (_, None) => device::alone(|| self.device.port().extended_stats()),
         }
     }
 
     fn link(&self) -> Link {
-        self.run
-            .as_ref()
-            .map_or_else(Link::default, |_| device::alone(|| self.device.port().link()))
+        let Some(run) = &self.run else { return Link::default() };
+        let mut link = run.started.monitor.link();
+        if self.device.has_flow_control {
+            let mode = run.started.meter.access.with(Port::flow_control);
+            link.flow_control = mode.flatten().unwrap_or_default();
+        }
+        link
     }
-}
 
-fn counters(stats: &mut PktioStats) -> [&mut u64; 8] {
-    [
-        &mut stats.in_packets,
-        &mut stats.in_bytes,
-        &mut stats.in_discards,
-        &mut stats.in_errors,
-        &mut stats.out_packets,
-        &mut stats.out_bytes,
-        &mut stats.out_discards,
-        &mut stats.out_errors,
-    ]
+    fn set_link_up(&self, up: bool) -> Result<()> {
+        let name = &self.device.name;
+        ensure!(self.capability().link_control, Unsupported, "port '{name}' lacks link_control");
+        family::founder_only("set a port's link")?;
+        match self.run()?.started.monitor.set_link_up(up) {
+            Some(result) => result.map_err(|cause| self.device.failed("set its link", cause)),
+            None => Err(error!(Busy, "port '{name}' is being reset, or has been removed")),
+        }
+    }
+
+    fn next_event(&self) -> Option<PktioEvent> {
+        self.run.as_ref()?.next_event(&self.device)
+    }
 }
 
 impl Drop for Pktio {

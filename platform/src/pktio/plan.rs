@@ -1,61 +1,20 @@
 //! Fits a configuration to a device: its queues, and the packets that they need of the pool.
 
-use odp_api::{Checksums, PktioCapability, PktioConfig, Result};
+use odp_api::{Checksums, FlowControl, HashFields, PktioCapability, PktioConfig, Result};
 
+use super::capability::{self, capability};
+use super::check::check;
 use super::device::{Device, Origin};
-use crate::event::MAX_PACKET_LEN;
 use crate::event::pool::Handle;
-use crate::queue::offload::{Egress, Intake};
-use crate::rte::ethdev::{Features, Layout, OVERHEAD};
-use crate::rte::hook;
+use crate::queue::offload::{AddressFilter, Egress, FlowHash, Intake, Spread};
+use crate::rte::ethconf::{Features, Layout};
+use crate::rte::{hook, numa};
 
-/// One for each thread that there can be.
-const MAX_OUTPUTS: usize = odp_api::ThreadMask::CAPACITY;
-/// `net_af_packet` reports only the queues that it was created with.
-const MAX_KERNEL_QUEUES: usize = 16;
-const DESCRIPTORS: u16 = 1024;
-
-/// Whether a driver with no wire behind it runs the port, which then takes frames of any length.
-fn is_imaginary(device: &Device) -> bool {
-    matches!(device.details.driver.as_str(), "net_null" | "net_ring" | "net_pcap")
-}
-
-/// The least MTU, the default, and the largest, with segments of `segment` bytes.
-pub fn mtus(device: &Device, segment: usize) -> [usize; 3] {
-    let [least, now, most] = device.details.mtus;
-    match &device.origin {
-        Origin::Kernel(interface) => [interface.mtu; 3],
-        _ if is_imaginary(device) => [68, MAX_PACKET_LEN - 14, MAX_PACKET_LEN - 14],
-        Origin::Host => [now; 3],
-        _ if device.details.driver == "net_tap" => [1500; 3],
-        _ => {
-            let most = if device.details.scatters { most } else { most.min(segment - OVERHEAD) };
-            [least.max(68).min(most), most.min(1500), most]
-        }
-    }
-}
-
-pub fn capability(device: &Device, segment: usize) -> PktioCapability {
-    let (rx, tx) = match device.origin {
-        Origin::Capture(_) => (1, 1),
-        Origin::Host => (device.details.queues.0.into(), device.details.queues.1.into()),
-        Origin::Kernel(_) => (MAX_KERNEL_QUEUES, MAX_KERNEL_QUEUES),
-        _ => (device.details.max_rx_queues.into(), device.details.max_tx_queues.into()),
-    };
-    let (mut capability, is_loop) =
-        (PktioCapability::default(), matches!(device.origin, Origin::Loop));
-    capability.max_inputs = rx.min(MAX_OUTPUTS);
-    capability.max_outputs = MAX_OUTPUTS;
-    capability.parallel_outputs = if is_loop { 1 } else { tx.min(MAX_OUTPUTS) };
-    [capability.min_mtu, _, capability.max_mtu] = mtus(device, segment);
-    capability.flow_hash = is_loop || device.details.hashes && !is_imaginary(device);
-    // A host has chosen its port's offloads, and the drivers of kernel interfaces only imitate them.
-    if matches!(device.origin, Origin::Found) && device.details.driver != "net_tap" {
-        (capability.hardware_checks, capability.hardware_inserts) =
-            (device.details.checks, device.details.inserts);
-    }
-    capability
-}
+const DESCRIPTORS: usize = 1024;
+/// A transmit ring is not shrunk below this to spare the pool.
+const FEW_DESCRIPTORS: usize = 128;
+/// Enough for the descriptors of most ports.
+const NODE_ROOM: usize = 1 << 20;
 
 /// A configuration that the device and the pool can serve.
 #[derive(Clone)]
@@ -73,6 +32,13 @@ pub struct Plan {
     pub egress: Option<Egress>,
     /// Packets of the pool that the receive queues need.
     pub packets: usize,
+    /// Those, and what transmit rings of a chosen size keep.
+    pub committed: usize,
+}
+
+/// Whether the driver holds no packets, and allocates a burst when it is asked for one.
+fn allocates_on_demand(device: &Device) -> bool {
+    matches!(device.details.driver.as_str(), "net_null" | "net_af_packet" | "net_pcap")
 }
 
 impl Plan {
@@ -83,150 +49,209 @@ impl Plan {
         pool: &Handle,
         committed: usize,
     ) -> Result<Self> {
-        let (name, limits, driver) =
-            (&device.name, capability(device, pool.size()), device.details.driver.as_str());
-        let (inputs, outputs) = (config.inputs, config.outputs);
-        ensure!(
-            inputs <= limits.max_inputs,
-            Invalid,
-            "port '{name}' has at most {} inputs, not {inputs}",
-            limits.max_inputs
-        );
-        ensure!(
-            outputs <= MAX_OUTPUTS,
-            Invalid,
-            "port '{name}' has at most {MAX_OUTPUTS} outputs, not {outputs}"
-        );
-
-        ensure!(
-            outputs == 0 || limits.parallel_outputs != 0,
-            Unsupported,
-            "port '{name}' cannot send: configure it with no outputs"
-        );
-
-        let mtu = config.mtu.unwrap_or(mtus(device, pool.size())[1]);
-        let cause = match &device.origin {
-            Origin::Kernel(_) => {
-                "; a kernel interface's is set with: ip link set NAME mtu N".into()
-            }
-            _ if mtu > limits.max_mtu
-                && mtu <= device.details.mtus[2]
-                && !device.details.scatters =>
-            {
-                format!(
-                    "; it cannot scatter, so give the pool segments of {} bytes",
-                    mtu + OVERHEAD
-                )
-            }
-            _ => String::new(),
-        };
-        let range = limits.min_mtu..=limits.max_mtu;
-        ensure!(
-            range.contains(&mtu),
-            Invalid,
-            "port '{name}' takes an MTU in {range:?}, not {mtu}{cause}"
-        );
-
-        // Many drivers want a queue each way, used or not. These want the same number each way.
-        let rx_queues = inputs.max(1).min(limits.max_inputs);
-        let hosts = matches!(device.origin, Origin::Host);
-        let paired = matches!(device.origin, Origin::Loop)
-            || matches!(driver, "net_tap" | "net_af_packet") && !hosts;
-        let tx_queues =
-            if paired { rx_queues } else { outputs.max(1).min(limits.parallel_outputs) };
-        // These hold no packets, and allocate a burst when they are asked for one.
-        let on_demand = matches!(driver, "net_null" | "net_af_packet" | "net_pcap");
-        let descriptors =
-            if on_demand || driver == "net_tap" { hook::MAX_BURST } else { DESCRIPTORS };
-        let layout = Layout {
-            rx_queues: rx_queues as u16,
-            tx_queues: tx_queues as u16,
-            rx_descriptors: descriptors,
-            tx_descriptors: DESCRIPTORS,
-        };
-        let layout =
-            device.port().fit(layout).map_err(|cause| device.failed("configure", cause))?;
-
-        let each = match device.capture() {
-            Some(capture) if !capture.has_input() => 0,
-            Some(capture) => capture.longest.div_ceil(pool.size()).max(descriptors.into()),
-            None if driver == "net_ring" || hosts => 0,
-            None => layout.rx_descriptors.into(),
-        };
-        let packets = rx_queues * each;
-        pool.commit(committed, packets).map_err(|others| {
-            let (pool_name, count, need) = (pool.name(), pool.count(), others + packets);
-            error!(
-                Exhausted,
-                "pool {pool_name} is too small: it has {count} packets, but port '{name}' needs {packets} \
-                 ({rx_queues} queues × {each} descriptors) and other ports {others}; give it at least {need}, \
-                 and more for each further port"
-            )
-        })?;
-
-        let is_nic = matches!(device.origin, Origin::Found) && !is_imaginary(device);
-        let inserts =
-            config.insert_checksums.map_or(Checksums::empty(), |_| limits.hardware_inserts);
-        let features = Features {
-            mtu: if is_nic { mtu as u32 } else { 0 },
-            scatter: is_nic && device.details.scatters && mtu + OVERHEAD > pool.size(),
-            hash_ports: config.hash_ports,
-            checks: config.check_checksums & limits.hardware_checks,
-            inserts,
-        };
+        let can = capability(device, pool.size());
+        check(device, config, &can, pool.size())?;
         let is_loop = matches!(device.origin, Origin::Loop);
-        let promiscuous = config.promiscuous.unwrap_or(is_loop);
-        let (intake, egress) = helping_hands(device, config, (mtu, promiscuous), inserts);
+        let mtu = config.mtu.unwrap_or(capability::mtus(device, pool.size())[1]);
+        let layout = layout(device, config, &can);
+
         // NICs' vector paths return nothing to a call for fewer than 4 or 8 packets.
-        let exact = on_demand || matches!(driver, "net_ring" | "net_tap");
-        let bursts =
-            (if exact { 1 } else { 8 }, if on_demand { hook::MAX_BURST } else { u16::MAX });
-        // Any of `loop`'s outputs may send to any of its rings.
-        let transmitters = if is_loop { 1 } else { tx_queues };
-        Ok(Self {
+        let on_demand = allocates_on_demand(device);
+        let exact = on_demand || matches!(device.details.driver.as_str(), "net_ring" | "net_tap");
+        let mut plan = Self {
             config: config.clone(),
             layout,
-            bursts,
-            features,
-            transmitters,
+            bursts: (if exact { 1 } else { 8 }, if on_demand { hook::MAX_BURST } else { u16::MAX }),
+            features: features(device, config, &can, mtu, pool.size()),
+            // Any of `loop`'s outputs may send to any of its rings.
+            transmitters: if is_loop { 1 } else { layout.tx_queues.into() },
             mtu,
-            promiscuous,
-            intake,
-            egress,
-            packets,
+            promiscuous: config.promiscuous.unwrap_or(is_loop),
+            intake: None,
+            egress: None,
+            packets: 0,
+            committed: 0,
+        };
+        if matches!(device.origin, Origin::Host) {
+            (plan.features.checks, plan.features.sends_segments) = device
+                .port()
+                .configured_offloads()
+                .map_err(|cause| device.failed("configure", cause))?;
+        }
+        (plan.intake, plan.egress) = (plan.intake(device), plan.egress(device, pool));
+        plan.commit(device, pool, committed).map(|()| plan)
+    }
+
+    fn commit(&mut self, device: &Device, pool: &Handle, before: usize) -> Result<()> {
+        let descriptors = usize::from(self.layout.rx_descriptors);
+        let factor = device.quirks.packets_per_descriptor[usize::from(self.features.scatter)];
+        let each = match device.capture() {
+            Some(capture) if !capture.has_input() => 0,
+            Some(capture) => capture.longest.div_ceil(pool.size()).max(descriptors),
+            None if device.details.driver == "net_ring" => 0,
+            None if matches!(device.origin, Origin::Host) => 0,
+            None => descriptors * factor,
+        };
+        let (rx_queues, tx_queues) = (usize::from(self.layout.rx_queues), self.sending_queues());
+        let kept = self.config.output_descriptors.map_or(0, |each| tx_queues * each);
+        self.packets = rx_queues * each;
+        self.committed = self.packets + kept;
+        pool.commit(before, self.committed).map_err(|others| {
+            let (name, pool_name, count, own) = (&device.name, pool.name(), pool.count(), self.committed);
+            let sending = if kept == 0 { String::new() } else { format!(", and {kept} for sending") };
+            error!(
+                Exhausted,
+                "pool {pool_name} is too small: it has {count} packets, but port '{name}' needs {own} \
+                 ({rx_queues} queues × {each} descriptors{sending}) and other ports {others}; give it at least {}, \
+                 and more for each further port",
+                others + own
+            )
         })
+    }
+
+    fn sending_queues(&self) -> usize {
+        self.config.outputs.min(self.layout.tx_queues.into())
+    }
+
+    /// Shrinks a NIC's transmit rings, unless their size was chosen, until they keep no more than half of
+    /// what the pool can spare. Returns how many packets they may keep beyond those committed.
+    pub fn fit_transmit_rings(&mut self, device: &Device, pool: &Handle) -> usize {
+        if !device.is_own_nic() || self.config.output_descriptors.is_some() {
+            return 0;
+        }
+        let (queues, spare) = (self.sending_queues(), pool.spare());
+        let fits = |size: &usize| queues * size <= spare / 2;
+        let halves = std::iter::successors(Some(DESCRIPTORS), |size| Some(size / 2));
+        let wanted = halves.take_while(|&size| size > FEW_DESCRIPTORS).find(fits);
+        let size = ring_size(device, 1, wanted.unwrap_or(FEW_DESCRIPTORS));
+        self.layout.tx_descriptors = size;
+        let kept = queues * usize::from(size);
+        if kept >= spare && kept != 0 {
+            say!(
+                Warn,
+                "pool {} may run dry for good: port '{}' keeps up to {kept} packets that it has sent \
+                 ({queues} queues × {size} descriptors), and only {spare} are spare; give it at least {}",
+                pool.name(),
+                device.name,
+                pool.count() - spare + 2 * kept
+            );
+        }
+        kept
+    }
+
+    fn loop_hash(&self, device: &Device) -> Option<FlowHash> {
+        let spreads = matches!(device.origin, Origin::Loop) && self.config.inputs > 1;
+        let (fields, symmetric) = (self.features.hash_fields, self.config.symmetric_hash);
+        spreads.then_some(FlowHash { fields, symmetric })
+    }
+
+    fn intake(&self, device: &Device) -> Option<Intake> {
+        let stamps = matches!(device.origin, Origin::Capture(_) | Origin::Kernel(_))
+            || device.details.driver == "net_ring";
+        let intake = Intake {
+            stamp: stamps.then_some(device.index),
+            hash: self.loop_hash(device),
+            timestamps: self.config.timestamps,
+            checks: self.config.check_checksums,
+            device_checks: device.quirks.is_nic.then_some(self.features.checks),
+        };
+        Some(intake).filter(|intake| *intake != Intake::default())
+    }
+
+    fn egress(&self, device: &Device, pool: &Handle) -> Option<Egress> {
+        let (config, imaginary) = (&self.config, device.is_imaginary());
+        let filters = matches!(device.origin, Origin::Loop) && !self.promiscuous;
+        let filter = filters.then(|| AddressFilter {
+            own: config.mac.unwrap_or(device.mac()),
+            multicast: config.multicast.as_ref().map(|list| {
+                std::array::from_fn(|at| list.get(at).copied().unwrap_or(AddressFilter::BROADCAST))
+            }),
+        });
+        let table = &config.hash_table;
+        let spread = self.loop_hash(device).map(|hash| Spread {
+            hash,
+            inputs: config.inputs as u16,
+            table: (!table.is_empty())
+                .then(|| std::array::from_fn(|at| table[at % table.len()] as u8)),
+        });
+        let inserts = config.insert_checksums.map(|wanted| (wanted, self.features.inserts));
+        let shortest = if imaginary { 0 } else { 14 };
+        let egress = Egress {
+            shortest,
+            padded: shortest.max(device.quirks.shortest_frame),
+            mtu: self.mtu,
+            only_limits: inserts.is_none() && filter.is_none() && spread.is_none(),
+            needs_sole_owner: device.details.driver == "net_ring",
+            prepares: device.quirks.is_nic,
+            max_segments: match (imaginary, self.features.sends_segments) {
+                (true, _) => usize::MAX,
+                (false, true) => device.details.max_segments.min(device.quirks.most_segments),
+                (false, false) => 1,
+            },
+            pool: pool.slot(),
+            inserts,
+            filter,
+            spread,
+        };
+        let has_work = !egress.only_limits || egress.needs_sole_owner || config.mtu.is_some();
+        (!imaginary || has_work).then_some(egress)
     }
 }
 
-/// What the platform must do for the device, if anything. `inserts` is what the device will insert.
-fn helping_hands(
+/// The size nearest to `wanted` that a receive ring (0) or a transmit ring (1) can have.
+fn ring_size(device: &Device, direction: usize, wanted: usize) -> u16 {
+    let limits = device.details.descriptors[direction];
+    let nearest = capability::ring_sizes(device, limits).min_by_key(|size| size.abs_diff(wanted));
+    nearest.unwrap_or(wanted.min(limits.most)) as u16
+}
+
+fn layout(device: &Device, config: &PktioConfig, can: &PktioCapability) -> Layout {
+    let quirks = &device.quirks;
+    let is_hosts = matches!(device.origin, Origin::Host);
+    // Many drivers want a queue each way, used or not.
+    let mut rx_queues = config.inputs.max(1).min(capability::most_queues(device)[0]);
+    if quirks.rounds_queues && !is_hosts {
+        rx_queues = rx_queues.next_power_of_two();
+    }
+    let is_paired = matches!(device.origin, Origin::Loop) || quirks.pairs_queues && !is_hosts;
+    let tx_queues =
+        if is_paired { rx_queues } else { config.outputs.max(1).min(can.parallel_outputs) };
+    let has_no_ring = allocates_on_demand(device) || device.details.driver == "net_tap";
+    let rx_default = if has_no_ring { hook::MAX_BURST.into() } else { DESCRIPTORS };
+    Layout {
+        rx_queues: rx_queues as u16,
+        tx_queues: tx_queues as u16,
+        rx_descriptors: ring_size(device, 0, config.input_descriptors.unwrap_or(rx_default)),
+        tx_descriptors: ring_size(device, 1, config.output_descriptors.unwrap_or(DESCRIPTORS)),
+        node: config.node.or_else(|| device.node().filter(|&node| numa::has_room(node, NODE_ROOM))),
+    }
+}
+
+/// An offload is asked for only when it is needed, since most rule out a driver's vector path.
+fn features(
     device: &Device,
     config: &PktioConfig,
-    (mtu, promiscuous): (usize, bool),
-    inserts: Checksums,
-) -> (Option<Intake>, Option<Egress>) {
-    let (is_loop, imaginary) = (matches!(device.origin, Origin::Loop), is_imaginary(device));
-    let spreads = is_loop && config.inputs > 1;
-    let stamps = matches!(device.origin, Origin::Capture(_) | Origin::Kernel(_))
-        || device.details.driver == "net_ring";
-    let intake = Intake {
-        stamp: stamps.then_some(device.index),
-        hash: spreads.then_some(config.hash_ports),
-        timestamps: config.timestamps,
-        checks: config.check_checksums,
-    };
-    let egress = Egress {
-        shortest: if imaginary { 0 } else { 14 },
-        mtu,
-        max_segments: if imaginary { usize::MAX } else { device.details.max_segments },
-        inserts: config.insert_checksums.map(|wanted| (wanted, inserts)),
-        filter: (is_loop && !promiscuous).then(|| device.mac()),
-        spread: spreads.then_some((config.inputs as u16, config.hash_ports)),
-    };
-    let needed = !imaginary
-        || config.mtu.is_some()
-        || egress.inserts.is_some()
-        || egress.filter.is_some()
-        || spreads;
-    (Some(intake).filter(|intake| *intake != Intake::default()), needed.then_some(egress))
+    can: &PktioCapability,
+    mtu: usize,
+    segment: usize,
+) -> Features {
+    let has_wire = matches!(device.origin, Origin::Found) && !device.is_imaginary();
+    let needs_segments = mtu + device.quirks.overhead > capability::usable_segment(device, segment);
+    let by_addresses = HashFields::IPV4 | HashFields::IPV6;
+    let default_fields = if config.hash_ports { HashFields::all() } else { by_addresses };
+    let pauses = config.flow_control.is_some_and(|mode| mode.contains(FlowControl::SEND));
+    let has_key = config.symmetric_hash && device.is_own_nic();
+    Features {
+        mtu: if has_wire { mtu as u32 } else { 0 },
+        scatter: has_wire && device.details.scatters && needs_segments,
+        hash_fields: config.hash_fields.unwrap_or(default_fields),
+        symmetric_key_len: if has_key { capability::key_len(device) } else { 0 },
+        checks: config.check_checksums & can.hardware_checks,
+        inserts: config.insert_checksums.unwrap_or(Checksums::empty()) & can.hardware_inserts,
+        sends_segments: !device.quirks.is_nic || needs_segments || config.segmented_output,
+        filters_vlans: config.vlans.is_some(),
+        strips_vlans: config.strip_vlan,
+        drops_by_queue: device.quirks.blocks_when_full && config.inputs > 1 && !pauses,
+        speed: config.speed,
+    }
 }

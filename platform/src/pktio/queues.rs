@@ -22,15 +22,17 @@ impl PortQueues {
         port: &str,
         old: Option<&PktioConfig>,
         config: &PktioConfig,
+        node: Option<usize>,
     ) -> Result<Self> {
         let same_inputs = old.is_some_and(|old| {
-            (old.inputs, &old.input_queues, &old.input_groups)
-                == (config.inputs, &config.input_queues, &config.input_groups)
+            (old.inputs, &old.input_queues, &old.input_groups, old.node)
+                == (config.inputs, &config.input_queues, &config.input_groups, config.node)
         });
         let same_outputs = old.is_some_and(|old| {
             (old.outputs, old.output_queues) == (config.outputs, config.output_queues)
         });
         let mut changes = config.clone().output_queues(config.output_queues && !same_outputs);
+        changes.node = node;
         changes.input_queues.take_if(|_| same_inputs);
         let mut queues = Self::create(port, &changes)?;
         if !same_inputs {
@@ -62,6 +64,7 @@ impl PortQueues {
             );
             for input in 0..config.inputs {
                 let mut params = params.clone();
+                params.node = params.node.or(config.node);
                 if let (Some(schedule), Some(&group)) =
                     (&mut params.schedule, config.input_groups.get(input))
                 {
@@ -72,7 +75,8 @@ impl PortQueues {
                     .push(create(&params, if kind == Kind::Plain { Kind::Input } else { kind })?);
             }
         }
-        let params = QueueParams::plain().size(OUTPUT_SIZE).dequeue(OpMode::Disabled);
+        let mut params = QueueParams::plain().size(OUTPUT_SIZE).dequeue(OpMode::Disabled);
+        params.node = config.node;
         for _ in 0..if config.output_queues { config.outputs } else { 0 } {
             queues.outputs.push(create(&params, Kind::Output)?);
         }

@@ -97,7 +97,7 @@ fn check(name: Name, params: &QueueParams) -> Result<()> {
         Unsupported,
         "queue {name}: a wait-free queue has one producer and one consumer, so both modes must be Single"
     );
-    Ok(())
+    crate::rte::numa::check(params.node, &format!("queue {name}"))
 }
 
 impl Directory {
@@ -119,7 +119,7 @@ impl Directory {
         let mut aggregators =
             (!wanted.is_empty()).then(|| Aggregators::new(name, &wanted)).transpose()?;
         let places = if kind == Kind::LockFree { 1 } else { 2 * size + wanted.len() };
-        let memory = RingMemory::new(places, &what)?;
+        let memory = RingMemory::new(places, params.node, &what)?;
         let store =
             (kind == Kind::LockFree).then(|| lockfree::Store::new(size, &what)).transpose()?;
         let new_order = |ScheduleParams { locks, .. }| {

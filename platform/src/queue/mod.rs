@@ -16,11 +16,14 @@ mod handle;
 mod lockfree;
 pub mod nic;
 pub mod offload;
+pub mod receiver;
 mod slot;
 mod stash;
 pub mod survey;
 pub mod take;
 pub mod tally;
+pub mod traffic;
+pub mod transmitter;
 mod value;
 
 pub use ends::{Consumer, Producer};

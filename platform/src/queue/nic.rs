@@ -1,137 +1,21 @@
-//! A NIC's queues, which are ends of ODP queues as well as of a port.
+//! ODP queues that stand for a NIC's queues: attaching them, and receiving and sending through them.
 
-use std::ptr::{self, NonNull};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::ptr::NonNull;
 use std::time::Duration;
 
 use odp_api::{Batch, Burst, Reason};
 
 use super::board::{BOARD, Level};
-use super::offload::{Egress, Intake, Verdict};
+use super::receiver::Inlet;
 use super::slot::{Port as Attachment, Slot, Tail};
-use super::tally::TALLY;
+use super::transmitter::Transmitter;
 use super::{Queue, directory};
-use crate::parts::{Pass, SpinLock};
-use crate::rte::ethdev::Port;
-use crate::rte::{self, Mbuf, Word};
-use crate::{Event, Packet};
+use crate::Event;
+use crate::parts::Pass;
+use crate::rte::{self, Word};
 
 /// How long a stopping port may take none of its backlog before that is discarded.
-const PATIENCE: Duration = Duration::from_millis(20);
-
-/// A receiver, with the lock that its one user holds.
-pub type Inlet = SpinLock<Receiver>;
-
-/// One receive queue of a device.
-#[repr(align(64))]
-pub struct Receiver {
-    pub port: Port,
-    pub queue: u16,
-    /// The least and the most packets to ask the driver for.
-    pub bursts: (u16, u16),
-    /// What the driver gave beyond a caller's small burst.
-    pub surplus: Burst<Mbuf, 8>,
-    pub intake: Option<Intake>,
-}
-
-impl Receiver {
-    /// # Safety
-    /// The port is started.
-    #[inline]
-    pub unsafe fn receive(&mut self, into: &mut Batch<Mbuf>) -> usize {
-        // SAFETY: the caller's promise.
-        let count = unsafe { self.ask_driver(into) };
-        if let Some(intake) = &self.intake {
-            let first = into.len() - count;
-            intake.apply(Packet::of_mbufs(&mut into[first..]));
-        }
-        count
-    }
-
-    /// # Safety
-    /// The port is started.
-    #[inline]
-    unsafe fn ask_driver(&mut self, into: &mut Batch<Mbuf>) -> usize {
-        let ((least, most), before) = (self.bursts, into.len());
-        if self.surplus.is_empty() && into.room() >= least.into() {
-            // SAFETY: the caller's promise, and `&mut self` is the only way to this queue.
-            return unsafe { self.port.receive(self.queue, into, most) };
-        }
-        if self.surplus.is_empty() && into.room() != 0 {
-            // SAFETY: as above.
-            unsafe { self.port.receive(self.queue, &mut self.surplus, most) };
-        }
-        into.fill_from(self.surplus.drain());
-        into.len() - before
-    }
-}
-
-/// One transmit queue of a device.
-#[repr(align(64))]
-pub struct Transmitter {
-    pub port: Port,
-    pub queue: u16,
-    /// Whether several outputs lead here, and so must take turns.
-    pub shared: bool,
-    pub turn: SpinLock<()>,
-    pub egress: Option<Egress>,
-    pub discards: AtomicU64,
-    pub filtered: AtomicU64,
-}
-
-impl Transmitter {
-    /// Takes over the first of `packets`, and returns how many.
-    ///
-    /// # Safety
-    /// The port is started, and unless the queue is `shared` no other thread uses it. The words are
-    /// packets that the caller owns.
-    #[inline]
-    pub unsafe fn transmit(&self, packets: &mut [Word]) -> usize {
-        let _turn = self.shared.then(|| self.turn.lock());
-        // SAFETY: the caller's promise, or the lock.
-        unsafe {
-            match &self.egress {
-                None => self.port.transmit(self.queue, packets),
-                Some(egress) => self.transmit_with(egress, packets),
-            }
-        }
-    }
-
-    /// # Safety
-    /// As for `transmit`, and no other thread uses the queues that the verdicts name.
-    #[inline(never)]
-    unsafe fn transmit_with(&self, egress: &Egress, words: &mut [Word]) -> usize {
-        let mut done = 0;
-        while done < words.len() {
-            // SAFETY: the words are packets, and those from `done` on are still the caller's.
-            let packets =
-                |words: &mut [Word]| unsafe { &mut *(ptr::from_mut(words) as *mut [Packet]) };
-            let mut verdicts = packets(&mut words[done..])
-                .iter_mut()
-                .map(|packet| egress.judge(packet, self.queue));
-            let verdict = verdicts.next().unwrap_or(Verdict::Discard);
-            let Verdict::Send(queue) = verdict else {
-                // SAFETY: the packet counts as taken from here on.
-                drop(unsafe { Event::from_word(words[done]) });
-                if verdict == Verdict::Filter { &self.filtered } else { &self.discards }
-                    .fetch_add(1, Ordering::Relaxed);
-                TALLY.unsendable.fetch_add((verdict == Verdict::Discard).into(), Ordering::Relaxed);
-                done += 1;
-                continue;
-            };
-            let end = done + 1 + verdicts.take_while(|&next| next == verdict).count();
-            egress.finish(packets(&mut words[done..end]), true);
-            // SAFETY: the caller's promise.
-            done += unsafe { self.port.transmit(queue, &mut words[done..end]) };
-            if done < end {
-                // They may go to another port next, which knows nothing of half-made checksums.
-                egress.finish(packets(&mut words[done..end]), false);
-                break;
-            }
-        }
-        done
-    }
-}
+pub const PATIENCE: Duration = Duration::from_millis(20);
 
 impl Pass<'_, Tail> {
     /// Receives for a queue that is empty: straight into the caller's burst where it can, and else

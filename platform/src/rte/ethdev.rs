@@ -1,21 +1,16 @@
-//! `rte_ethdev`: finding, creating and running ports.
+//! `rte_ethdev`: finding and creating ports, what their drivers say of them, and their bursts.
 
 use std::ffi::{CString, c_char};
-use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use dpdk_sys as sys;
-use odp_api::{Batch, Checksums, MacAddr};
+use odp_api::{Batch, Checksums, HashFields, MacAddr};
 
 use super::chatter::attempt;
-use super::meta::offloads;
-use super::{Mbuf, Mempool, Word};
+use super::{Mbuf, Word};
 
 /// DPDK's words for what went wrong.
-type Result<T> = std::result::Result<T, String>;
-
-static STARTED: [AtomicBool; sys::RTE_MAX_ETHPORTS as usize] =
-    [const { AtomicBool::new(false) }; _];
+pub(super) type Result<T> = std::result::Result<T, String>;
 
 /// A port's number. DPDK checks it in every call but receive and transmit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,25 +25,58 @@ pub struct Details {
     pub max_tx_queues: u16,
     /// The queues that it is configured with now.
     pub queues: (u16, u16),
+    /// Of a receive ring and of a transmit ring.
+    pub descriptors: [Descriptors; 2],
     /// The least MTU, the one that it has now, and the largest.
     pub mtus: [usize; 3],
+    /// The least bytes of a receive buffer.
+    pub least_segment: usize,
     pub scatters: bool,
-    pub hashes: bool,
+    pub hash_fields: HashFields,
+    pub hash_needs_ports: bool,
+    pub hash_key_len: u8,
+    pub hash_table_size: usize,
     /// The most segments in a packet that it sends.
     pub max_segments: usize,
     pub checks: Checksums,
     pub inserts: Checksums,
+    pub max_addresses: usize,
+    pub filters_vlans: bool,
+    pub strips_vlans: bool,
+    /// In Mbit/s.
+    pub speeds: Vec<u32>,
+}
+
+/// The limits on a ring's size.
+#[derive(Clone, Copy)]
+pub struct Descriptors {
+    pub least: usize,
+    pub most: usize,
+    pub step: usize,
 }
 
 /// What a frame has besides its MTU: the header, two VLAN tags and the CRC.
 pub const OVERHEAD: usize = 26;
 
-const RX_CHECKSUMS: [u64; 4] =
+/// DPDK's flags, in the order of [`Checksums`].
+pub(super) const RX_CHECKSUMS: [u64; 4] =
     [sys::SHIM_RX_IPV4, sys::SHIM_RX_UDP, sys::SHIM_RX_TCP, sys::SHIM_RX_SCTP];
-const TX_CHECKSUMS: [u64; 4] =
+pub(super) const TX_CHECKSUMS: [u64; 4] =
     [sys::SHIM_TX_IPV4, sys::SHIM_TX_UDP, sys::SHIM_TX_TCP, sys::SHIM_TX_SCTP];
+pub(super) const HASH_TYPES: [(HashFields, u64); 6] = [
+    (HashFields::IPV4, sys::SHIM_RSS_IPV4),
+    (HashFields::IPV4_TCP, sys::SHIM_RSS_IPV4_TCP),
+    (HashFields::IPV4_UDP, sys::SHIM_RSS_IPV4_UDP),
+    (HashFields::IPV6, sys::SHIM_RSS_IPV6),
+    (HashFields::IPV6_TCP, sys::SHIM_RSS_IPV6_TCP),
+    (HashFields::IPV6_UDP, sys::SHIM_RSS_IPV6_UDP),
+];
+const SPEEDS: [u32; 14] = [
+    10, 100, 1000, 2500, 5000, 10_000, 20_000, 25_000, 40_000, 50_000, 56_000, 100_000, 200_000,
+    400_000,
+];
 
-fn checksums(offloads: u64, flags: [u64; 4]) -> Checksums {
+pub(super) fn checksums(offloads: u64, flags: [u64; 4]) -> Checksums {
     Checksums::all()
         .iter()
         .zip(flags)
@@ -57,24 +85,28 @@ fn checksums(offloads: u64, flags: [u64; 4]) -> Checksums {
         .collect()
 }
 
-/// What to ask of a driver. All of it is among what the driver reports.
-#[derive(Clone, Copy, Default)]
-pub struct Features {
-    /// 0 for the driver's default.
-    pub mtu: u32,
-    pub scatter: bool,
-    pub hash_ports: bool,
-    pub checks: Checksums,
-    pub inserts: Checksums,
+/// DPDK's flag for a speed at full duplex; 0 if it has none.
+pub(super) fn speed_flag(mbps: u32) -> u32 {
+    // SAFETY: it only computes.
+    unsafe { sys::rte_eth_speed_bitflag(mbps, 1) }
 }
 
-/// The queues to give a port.
-#[derive(Clone, Copy)]
-pub struct Layout {
-    pub rx_queues: u16,
-    pub tx_queues: u16,
-    pub rx_descriptors: u16,
-    pub tx_descriptors: u16,
+/// Has DPDK allocate its table of ports. It would do so for the first port, and abort the process if
+/// the heap were full by then.
+pub fn reserve_table() -> odp_api::Result<()> {
+    static IS_RESERVED: AtomicBool = AtomicBool::new(false);
+    const BYTES: usize = 16 * 1024 * sys::RTE_MAX_ETHPORTS as usize;
+    if IS_RESERVED.load(Ordering::Relaxed) {
+        return Ok(());
+    }
+    let room = super::shared::allocate(BYTES, 64, None, "DPDK's table of ports")?;
+    // SAFETY: the memory is ours to free, and the number is valid for writing. An owner's number
+    // keeps the table allocated for good.
+    unsafe {
+        sys::rte_free(room.as_ptr().cast());
+        IS_RESERVED.store(sys::rte_eth_dev_owner_new(&mut 0) == 0, Ordering::Relaxed);
+    }
+    Ok(())
 }
 
 fn c_string(text: &str) -> Result<CString> {
@@ -136,7 +168,18 @@ impl Port {
         }
     }
 
-    fn info(self) -> Result<sys::rte_eth_dev_info> {
+    /// Whether it has a PCI address for a name, as a NIC has.
+    pub fn is_pci(self) -> bool {
+        self.name().contains(':')
+    }
+
+    /// The NUMA node that it is attached to, if that is known.
+    pub fn node(self) -> Option<usize> {
+        // SAFETY: it reads DPDK's port table, and checks the number.
+        unsafe { sys::rte_eth_dev_socket_id(self.0) }.try_into().ok()
+    }
+
+    pub(super) fn info(self) -> Result<sys::rte_eth_dev_info> {
         let mut info = sys::rte_eth_dev_info::default();
         // SAFETY: `info` is valid for writing.
         attempt(|| unsafe { sys::rte_eth_dev_info_get(self.0, &mut info) }).map(|_| info)
@@ -151,6 +194,14 @@ impl Port {
         let (max_rx_queues, max_tx_queues, mut mtu) = (info.max_rx_queues, info.max_tx_queues, 0);
         // SAFETY: `mtu` is valid for writing.
         unsafe { sys::rte_eth_dev_get_mtu(self.0, &mut mtu) };
+        let descriptors = |limits: sys::rte_eth_desc_lim| Descriptors {
+            least: limits.nb_min.into(),
+            most: limits.nb_max.into(),
+            step: limits.nb_align.max(1).into(),
+        };
+        let hash_types = info.flow_type_rss_offloads;
+        let hashed = HASH_TYPES.iter().filter(|(_, types)| hash_types & types != 0);
+        let hash_fields: HashFields = hashed.map(|&(field, _)| field).collect();
         Ok(Details {
             driver,
             args,
@@ -163,7 +214,13 @@ impl Port {
                 usize::from(info.max_mtu).min((info.max_rx_pktlen as usize).saturating_sub(18)),
             ],
             scatters: info.rx_offload_capa & sys::SHIM_RX_SCATTER != 0,
-            hashes: info.flow_type_rss_offloads & sys::SHIM_RSS_FLOWS != 0,
+            descriptors: [info.rx_desc_lim, info.tx_desc_lim].map(descriptors),
+            least_segment: info.min_rx_bufsize as usize,
+            hash_fields,
+            hash_needs_ports: !hash_fields.is_empty()
+                && hash_types & sys::SHIM_RSS_ANY_TRANSPORT == 0,
+            hash_key_len: info.hash_key_size,
+            hash_table_size: info.reta_size.into(),
             max_segments: match info.tx_offload_capa & sys::SHIM_TX_MULTI_SEGS {
                 0 => 1,
                 _ => Some(info.tx_desc_lim.nb_mtu_seg_max)
@@ -173,6 +230,13 @@ impl Port {
             },
             checks: checksums(info.rx_offload_capa, RX_CHECKSUMS),
             inserts: checksums(info.tx_offload_capa, TX_CHECKSUMS),
+            max_addresses: info.max_mac_addrs as usize,
+            filters_vlans: info.rx_offload_capa & sys::SHIM_RX_VLAN_FILTER != 0,
+            strips_vlans: info.rx_offload_capa & sys::SHIM_RX_VLAN_STRIP != 0,
+            speeds: SPEEDS
+                .into_iter()
+                .filter(|&mbps| info.speed_capa & speed_flag(mbps) != 0)
+                .collect(),
         })
     }
 
@@ -181,99 +245,6 @@ impl Port {
         // SAFETY: `mac` is valid for writing.
         unsafe { sys::rte_eth_macaddr_get(self.0, &mut mac) };
         MacAddr(mac.addr_bytes)
-    }
-
-    /// The nearest descriptor counts that the driver takes.
-    pub fn fit(self, mut layout: Layout) -> Result<Layout> {
-        let Layout { rx_descriptors: rx, tx_descriptors: tx, .. } = &mut layout;
-        // SAFETY: both counts are valid for reading and writing.
-        attempt(|| unsafe { sys::rte_eth_dev_adjust_nb_rx_tx_desc(self.0, rx, tx) })?;
-        Ok(layout)
-    }
-
-    /// Sets up all the queues, asking only for features that the driver reports.
-    ///
-    /// # Safety
-    /// The port is stopped and the caller's alone. The pool holds mbufs, and outlives the port's
-    /// next run.
-    pub unsafe fn configure(self, layout: Layout, features: Features, pool: Mempool) -> Result<()> {
-        let info = self.info()?;
-        let mut conf = sys::rte_eth_conf::default();
-        let hashes = info.flow_type_rss_offloads
-            & if features.hash_ports { sys::SHIM_RSS_FLOWS } else { sys::SHIM_RSS_ADDRESSES };
-        conf.rxmode.mtu = features.mtu;
-        conf.rxmode.offloads = offloads(features.checks, RX_CHECKSUMS)
-            | if features.scatter { sys::SHIM_RX_SCATTER } else { 0 };
-        if layout.rx_queues > 1 && hashes != 0 {
-            conf.rxmode.mq_mode = sys::RTE_ETH_MQ_RX_RSS;
-            conf.rx_adv_conf.rss_conf.rss_hf = hashes;
-            conf.rxmode.offloads |= info.rx_offload_capa & sys::SHIM_RX_HASH;
-        }
-        conf.txmode.offloads = info.tx_offload_capa & sys::SHIM_TX_MULTI_SEGS
-            | offloads(features.inserts, TX_CHECKSUMS);
-        let Layout { rx_queues, tx_queues, rx_descriptors: rx, tx_descriptors: tx } = layout;
-        // SAFETY: the caller's promise; null selects the driver's default queue settings.
-        unsafe {
-            attempt(|| sys::rte_eth_dev_configure(self.0, rx_queues, tx_queues, &conf))?;
-            // Any socket: without hugepages all memory counts as socket 0, wherever the NIC is.
-            let socket = match super::eal::has_hugepages() {
-                true => sys::rte_eth_dev_socket_id(self.0) as u32,
-                false => u32::MAX,
-            };
-            for queue in 0..rx_queues {
-                let pool = pool.raw();
-                attempt(|| {
-                    sys::rte_eth_rx_queue_setup(self.0, queue, rx, socket, ptr::null(), pool)
-                })?;
-            }
-            for queue in 0..tx_queues {
-                attempt(|| sys::rte_eth_tx_queue_setup(self.0, queue, tx, socket, ptr::null()))?;
-            }
-        }
-        Ok(())
-    }
-
-    /// A driver that has no filter to switch off counts as success.
-    ///
-    /// # Safety
-    /// The port is the caller's alone.
-    pub unsafe fn set_promiscuous(self, on: bool) -> Result<()> {
-        let set =
-            if on { sys::rte_eth_promiscuous_enable } else { sys::rte_eth_promiscuous_disable };
-        // SAFETY: the caller's promise.
-        let status = || unsafe { set(self.0) };
-        attempt(|| Some(status()).filter(|&status| status != -libc::ENOTSUP).unwrap_or(0)).map(drop)
-    }
-
-    /// # Safety
-    /// The port is configured, and the caller's alone.
-    pub unsafe fn start(self) -> Result<()> {
-        // SAFETY: the caller's promise.
-        attempt(|| unsafe { sys::rte_eth_dev_start(self.0) })?;
-        STARTED[usize::from(self.0)].store(true, Ordering::Relaxed);
-        Ok(())
-    }
-
-    /// Stops each port that we have started, with no lock or heap of ours, and reports its number
-    /// and whether that worked.
-    ///
-    /// # Safety
-    /// Nobody uses a port from now on.
-    pub unsafe fn stop_all(mut report: impl FnMut(u16, bool)) {
-        for (port, _) in
-            (0..).zip(&STARTED).filter(|(_, started)| started.swap(false, Ordering::Relaxed))
-        {
-            // SAFETY: the caller's promise.
-            report(port, unsafe { sys::rte_eth_dev_stop(port) } == 0);
-        }
-    }
-
-    /// # Safety
-    /// The port is the caller's alone, and nobody receives or transmits until it starts again.
-    pub unsafe fn stop(self) -> Result<()> {
-        STARTED[usize::from(self.0)].store(false, Ordering::Relaxed);
-        // SAFETY: the caller's promise.
-        attempt(|| unsafe { sys::rte_eth_dev_stop(self.0) }).map(drop)
     }
 
     /// Adds up to `most` packets to the burst, and returns how many.
@@ -301,5 +272,26 @@ impl Port {
         let count = mbufs.len().min(u16::MAX.into()) as u16;
         // SAFETY: the caller's promise.
         unsafe { sys::shim_eth_tx(self.0, queue, mbufs.as_mut_ptr().cast(), count) }.into()
+    }
+
+    /// Has the driver check the first of `mbufs` and ready them for their offloads. Returns how many
+    /// it accepts.
+    ///
+    /// # Safety
+    /// As for [`transmit`](Self::transmit).
+    #[inline]
+    pub unsafe fn prepare(self, queue: u16, mbufs: &mut [Word]) -> usize {
+        let count = mbufs.len().min(u16::MAX.into()) as u16;
+        // SAFETY: the caller's promise.
+        unsafe { sys::shim_eth_prepare(self.0, queue, mbufs.as_mut_ptr().cast(), count) }.into()
+    }
+
+    /// Frees the packets that a transmit ring has sent. Returns whether the driver can do that.
+    ///
+    /// # Safety
+    /// As for [`transmit`](Self::transmit).
+    pub unsafe fn clean(self, queue: u16) -> bool {
+        // SAFETY: the caller's promise; 0 stands for all.
+        unsafe { sys::rte_eth_tx_done_cleanup(self.0, queue, 0) != -libc::ENOTSUP }
     }
 }

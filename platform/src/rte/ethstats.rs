@@ -4,37 +4,23 @@
 use std::ptr;
 
 use dpdk_sys as sys;
-use odp_api::{Link, PktioQueueStats, PktioStats};
+use odp_api::{Link, PktioStats};
 
 use super::ethdev::Port;
 
 impl Port {
-    fn raw_stats(self) -> sys::rte_eth_stats {
-        let mut raw = sys::rte_eth_stats::default();
+    /// `None` if the driver keeps none, or cannot reach its device.
+    pub fn stats(self) -> Option<PktioStats> {
+        let (mut raw, mut stats) = (sys::rte_eth_stats::default(), PktioStats::default());
         // SAFETY: `raw` is valid for writing.
-        unsafe { sys::rte_eth_stats_get(self.0, &mut raw) };
-        raw
-    }
-
-    /// Zeros if the driver keeps none.
-    pub fn stats(self) -> PktioStats {
-        let (raw, mut stats) = (self.raw_stats(), PktioStats::default());
+        if unsafe { sys::rte_eth_stats_get(self.0, &mut raw) } != 0 {
+            return None;
+        }
         (stats.in_packets, stats.in_bytes) = (raw.ipackets, raw.ibytes);
         (stats.in_discards, stats.in_errors) = (raw.imissed, raw.ierrors);
         (stats.out_packets, stats.out_bytes) = (raw.opackets, raw.obytes);
-        stats.out_errors = raw.oerrors;
-        stats
-    }
-
-    pub fn queue_stats(self) -> [Vec<PktioQueueStats>; 2] {
-        let raw = self.raw_stats();
-        let one = |(&packets, &bytes)| {
-            let mut stats = PktioQueueStats::default();
-            (stats.packets, stats.bytes) = (packets, bytes);
-            stats
-        };
-        [(&raw.q_ipackets, &raw.q_ibytes), (&raw.q_opackets, &raw.q_obytes)]
-            .map(|(packets, bytes)| packets.iter().zip(bytes).map(one).collect())
+        (stats.out_errors, stats.in_no_buffers) = (raw.oerrors, raw.rx_nombuf);
+        Some(stats)
     }
 
     pub fn extended_stats(self) -> Vec<(String, u64)> {

@@ -64,24 +64,33 @@ fn check_driver(driver: &CStr, what: &str) -> Result<()> {
 /// L1 cache. So we pack them into one block, across pages, unless a NIC is to read them: an emulated
 /// one may drop a frame that lies in two pages.
 fn packs_mbufs() -> bool {
-    let has_nic = || super::ethdev::Port::all().any(|port| port.name().contains(':'));
+    let has_nic = || super::ethdev::Port::all().any(super::ethdev::Port::is_pci);
     // SAFETY: it reads the EAL's configuration.
     let is_virtual = unsafe { sys::rte_eal_iova_mode() } == sys::RTE_IOVA_VA;
     is_virtual && !super::eal::has_hugepages() && !has_nic()
 }
 
+/// What pools of every kind are made with.
+#[derive(Clone, Copy)]
+pub struct MempoolParams {
+    /// It is unique among our pools.
+    pub key: usize,
+    pub count: u32,
+    pub cache: u32,
+    pub node: Option<usize>,
+}
+
 impl Mempool {
-    /// A pool of mbufs with `segment` bytes behind the headroom. `key` is unique among our pools.
+    /// A pool of mbufs with `segment` bytes behind the headroom.
     pub fn of_mbufs(
-        key: usize,
+        params: MempoolParams,
         what: &str,
-        count: u32,
-        cache: u32,
         [segment, user_area]: [u16; 2],
     ) -> Result<Self> {
+        let MempoolParams { key, count, .. } = params;
         let room = segment + HEADROOM;
         let size = size_of::<sys::rte_mbuf>() as u32 + u32::from(user_area) + u32::from(room);
-        let pool = Self::create(key, what, count, cache, size, true)?;
+        let pool = Self::create(params, what, size, true)?;
         let mut private = sys::rte_pktmbuf_pool_private {
             mbuf_data_room_size: room,
             mbuf_priv_size: user_area,
@@ -124,11 +133,13 @@ impl Mempool {
     }
 
     /// A pool of zeroed objects of `size` bytes, each starting on a cache line.
-    pub fn of_objects(key: usize, what: &str, count: u32, cache: u32, size: u32) -> Result<Self> {
-        Self::create(key, what, count, cache, size, false)
+    pub fn of_objects(params: MempoolParams, what: &str, size: u32) -> Result<Self> {
+        Self::create(params, what, size, false)
     }
 
-    fn create(key: usize, what: &str, count: u32, cache: u32, size: u32, io: bool) -> Result<Self> {
+    fn create(params: MempoolParams, what: &str, size: u32, io: bool) -> Result<Self> {
+        let MempoolParams { key, count, cache, node } = params;
+        let socket = super::numa::socket(node);
         let one_block = !io || packs_mbufs();
         let flags = if one_block { sys::SHIM_MEMPOOL_ANY_PAGES } else { 0 };
         let private = size_of::<PoolPrivate>() as u32;
@@ -140,7 +151,15 @@ impl Mempool {
         chatter::attempt(|| {
             // SAFETY: the name is a C string, and DPDK checks the numbers.
             raw = unsafe {
-                sys::rte_mempool_create_empty(name.as_ptr(), count, size, cache, private, -1, flags)
+                sys::rte_mempool_create_empty(
+                    name.as_ptr(),
+                    count,
+                    size,
+                    cache,
+                    private,
+                    socket,
+                    flags,
+                )
             };
             if raw.is_null() { chatter::last_status() } else { 0 }
         })
@@ -165,7 +184,8 @@ impl Mempool {
         // than CPUs that turns into a convoy which moves one object a time slice.
         let driver = if io && best != c"ring_mp_mc" { best } else { c"ring_mt_hts" };
         check_driver(driver, what)?;
-        let block = one_block.then(|| shared::allocate(bytes, 64, what)).transpose()?;
+        let node = pool.socket_id.try_into().ok();
+        let block = one_block.then(|| shared::allocate(bytes, 64, node, what)).transpose()?;
         // SAFETY: the pool is empty, and the block is as long as we say. Once it holds objects the
         // pool owns the block; until then we do.
         chatter::attempt(|| unsafe {

@@ -154,7 +154,7 @@ impl Mbuf {
     }
 
     #[inline(always)]
-    pub(super) fn is_marked_static(&self) -> bool {
+    pub fn is_marked_static(&self) -> bool {
         self.flags() & LAYOUT.is_static_reference.bit() != 0
     }
 
@@ -281,6 +281,11 @@ impl Mbuf {
         unsafe { self.0.set(sys::SHIM_MBUF_PORT, port.unwrap_or(u16::MAX)) };
     }
 
+    #[inline]
+    pub fn stripped_vlan(&self) -> Option<u16> {
+        (self.flags() & sys::SHIM_MBUF_VLAN_STRIPPED != 0).then(|| self.0.get(sys::SHIM_MBUF_VLAN))
+    }
+
     /// The checksums that the frame has, by the packet type that its NIC has reported. `None` unless
     /// that is IP with TCP or UDP, in no fragment and no tunnel.
     #[inline]
@@ -328,6 +333,11 @@ impl Mbuf {
         for ([good, bad], status) in STATUS_FLAGS.into_iter().zip(statuses) {
             self.change_flags(good | bad, [0, good, bad][status as usize]);
         }
+    }
+
+    #[inline]
+    pub fn clear_checksum_statuses(&mut self) {
+        self.set_checksum_statuses([ChecksumStatus::Unknown; 2]);
     }
 
     /// Whether the lengths of an offload have a place.

@@ -33,11 +33,13 @@ unsafe impl Sync for Ring {}
 
 impl RingMemory {
     /// A ring with at least `slots` places, all usable. `slots` is at most 2³⁰.
-    pub fn new(slots: usize, what: &str) -> Result<Self> {
+    pub fn new(slots: usize, node: Option<usize>, what: &str) -> Result<Self> {
         let slots = slots.next_power_of_two();
         let bytes = size_of::<sys::rte_ring>() + slots * size_of::<Word>();
-        let ring =
-            Self(Ring { header: shared::allocate(bytes, 128, what)?, mask: slots as u32 - 1 });
+        let ring = Self(Ring {
+            header: shared::allocate(bytes, 128, node, what)?,
+            mask: slots as u32 - 1,
+        });
         let (header, flags) = (ring.0.header, sys::RING_F_SP_ENQ | sys::RING_F_SC_DEQ);
         // SAFETY: the memory is fresh, and as large as `rte_ring_get_memsize` would ask. The indices
         // run freely, so a ring may fill its last place too, which DPDK leaves unused by default.

@@ -24,22 +24,30 @@ pub(super) fn memory_remedy() -> &'static str {
 }
 
 /// Zeroed memory on cache lines of its own, for `rte_free` to release. `what` is for the error.
-pub(super) fn allocate(size: usize, align: usize, what: &str) -> Result<NonNull<u8>> {
+pub(super) fn allocate(
+    size: usize,
+    align: usize,
+    node: Option<usize>,
+    what: &str,
+) -> Result<NonNull<u8>> {
     let memory = match u32::try_from(align.max(64)) {
         // SAFETY: any size and alignment may be asked for; null means failure.
-        Ok(align) if size < 1 << 46 => unsafe { sys::rte_zmalloc(ptr::null(), size.max(1), align) },
+        Ok(align) if size < 1 << 46 => unsafe {
+            sys::rte_zmalloc_socket(ptr::null(), size.max(1), align, super::numa::socket(node))
+        },
         _ => ptr::null_mut(),
     };
     NonNull::new(memory.cast()).ok_or_else(|| {
         let remedy = memory_remedy();
         let kib = size.div_ceil(1024);
-        error!(Exhausted, "{what} needs {kib} KiB, more memory than DPDK has free: {remedy}")
+        let place = node.map_or(String::new(), |node| format!(" on node {node}"));
+        error!(Exhausted, "{what} needs {kib} KiB, more memory than DPDK has free{place}: {remedy}")
     })
 }
 
 impl<T> Shared<T> {
     pub fn new(value: T, what: &str) -> Result<Self> {
-        let memory = allocate(size_of::<T>(), align_of::<T>(), what)?.cast::<T>();
+        let memory = allocate(size_of::<T>(), align_of::<T>(), None, what)?.cast::<T>();
         // SAFETY: the memory is fresh, and fits a `T`.
         unsafe { memory.write(value) };
         Ok(Self(memory))
@@ -50,7 +58,7 @@ impl<T> Shared<T> {
     /// # Safety
     /// All zeros are a valid `T`.
     pub unsafe fn zeroed(what: &str) -> Result<Self> {
-        allocate(size_of::<T>(), align_of::<T>(), what).map(|memory| Self(memory.cast()))
+        allocate(size_of::<T>(), align_of::<T>(), None, what).map(|memory| Self(memory.cast()))
     }
 
     /// For a user that writes the value while this only keeps it alive.
@@ -72,7 +80,7 @@ impl<T> Shared<T> {
 impl<T> Shared<[T]> {
     pub fn from_fn(len: usize, what: &str, mut item: impl FnMut(usize) -> T) -> Result<Self> {
         let size = Layout::array::<T>(len).map_or(usize::MAX, |layout| layout.size());
-        let memory = allocate(size, align_of::<T>(), what)?.cast::<T>();
+        let memory = allocate(size, align_of::<T>(), None, what)?.cast::<T>();
         for index in 0..len {
             // SAFETY: the memory is fresh, and fits `len` items.
             unsafe { memory.add(index).write(item(index)) };

@@ -12,6 +12,8 @@ mod guard;
 mod barrier;
 #[path = "../../src/parts/gate.rs"]
 mod gate;
+#[path = "../../src/parts/interlock.rs"]
+mod interlock;
 #[path = "../../src/parts/left_right.rs"]
 mod left_right;
 #[path = "../../src/parts/lockfree.rs"]
@@ -102,6 +104,28 @@ fn the_barrier_carries_user_data_round_after_round() {
                 }
             });
         }],
+    );
+}
+
+#[test]
+fn an_interlock_keeps_its_user_and_its_supervisor_apart() {
+    use interlock::{Hold, Interlock};
+    fn model(hold: Hold) -> usize {
+        let shared = (Interlock::default(), Plain::default(), hold);
+        let shared = together(2, shared, |(lock, data, hold), me| {
+            if me == 0 {
+                Interlock::hold_all([lock].into_iter(), *hold);
+                data.replace(data.get() + 10);
+                lock.release();
+            } else if let Some(_inside) = lock.enter() {
+                data.replace(data.get() + 1);
+            }
+        });
+        shared.1.get()
+    }
+    check(
+        "interlock",
+        &[|| assert_eq!(model(Hold::Wait), 11), || assert!(matches!(model(Hold::Refuse), 10 | 11))],
     );
 }
 

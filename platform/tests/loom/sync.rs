@@ -34,6 +34,9 @@ pub fn fence(order: Ordering) {
     }
 }
 
+// Towards each other they are full fences.
+pub use self::{fence as heavy_fence, fence as light_fence};
+
 macro_rules! atomic {
     ($name:ident, $value:ty $(, $change:ident)*) => {
         #[derive(Default)]

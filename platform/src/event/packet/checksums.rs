@@ -18,6 +18,36 @@ fn is_sound_ip(headers: &Headers) -> bool {
 }
 
 impl Packet {
+    /// Keeps of a NIC's verdicts those that can be trusted: a good one, of a checksum that it was
+    /// `asked` to check, in a frame that it has understood. A NIC calls good whatever it has not
+    /// checked, and one calls a UDP packet with no checksum bad.
+    #[inline]
+    pub(crate) fn sift_checksum_statuses(&mut self, asked: Checksums) {
+        let reported = self.0.reported_checksums().unwrap_or_default();
+        // The packet type says nothing of IPv6's extension headers, or of a UDP checksum of 0.
+        let is_settled = reported.is_empty() || reported == Checksums::IPV4 | Checksums::TCP;
+        let trusted = asked & if is_settled { reported } else { reported & self.plain_checksums() };
+        let keep = |status, kinds| match status {
+            ChecksumStatus::Good if trusted.intersects(kinds) => status,
+            _ => ChecksumStatus::Unknown,
+        };
+        let [l3, l4] = self.0.checksum_statuses();
+        self.0.set_checksum_statuses([keep(l3, Checksums::IPV4), keep(l4, !Checksums::IPV4)]);
+    }
+
+    /// The checksums that a NIC can have checked, going by the frame's own headers.
+    fn plain_checksums(&self) -> Checksums {
+        let own = self.parse_now(&ParseParams::new());
+        if own.has_error() || own.flags.contains(PacketFlags::IP_OPTIONS) {
+            return Checksums::empty();
+        }
+        let field = own.l4_offset.map(|l4| usize::from(l4) + 6);
+        match field.and_then(|field| self.data().get(field..field + 2)) {
+            None | Some([0, 0]) => !Checksums::UDP,
+            Some(_) => Checksums::all(),
+        }
+    }
+
     /// Checks those of the `wanted` checksums that the device has left open.
     #[inline]
     pub(crate) fn check_checksums(&mut self, wanted: Checksums) {

@@ -309,6 +309,11 @@ impl odp_api::Packet<Dpdk> for Packet {
     fn set_input_port(&mut self, index: Option<u16>) {
         self.0.set_port(index);
     }
+
+    #[inline]
+    fn stripped_vlan(&self) -> Option<u16> {
+        self.0.stripped_vlan()
+    }
 }
 
 impl fmt::Debug for Packet {

@@ -6,10 +6,18 @@ use super::{MAX_PACKET_LEN, Packet};
 use crate::Dpdk;
 use crate::event::pool::{self, Handle, Shape, pool_type};
 use crate::rte::Mempool;
+use crate::rte::ethdev::Port;
 
 pool_type! {
     /// A pool of packets. See [`odp_api::PacketPool`].
     PacketPool, Packet
+}
+
+/// The NUMA node that every NIC is attached to, if there is one.
+fn node_of_nics() -> Option<usize> {
+    let mut nodes = Port::all().filter(|port| port.is_pci()).map(Port::node);
+    let first = nodes.next()?;
+    first.filter(|_| nodes.all(|node| node == first))
 }
 
 impl PacketPool {
@@ -18,15 +26,23 @@ impl PacketPool {
         // It lies before the data, which keeps its alignment.
         shape.user_area = shape.user_area.next_multiple_of(64);
         let create = |key, what: &str, shape: &Shape| {
-            Mempool::of_mbufs(
-                key,
-                what,
-                shape.count,
-                shape.cache,
-                [shape.size as u16, shape.user_area as u16],
-            )
+            Mempool::of_mbufs(shape.mempool(key), what, [shape.size as u16, shape.user_area as u16])
         };
+        if let (None, Some(node)) = (shape.node, node_of_nics()) {
+            match Handle::create(Shape { node: Some(node as u16), ..shape }, create) {
+                Ok(handle) => return Ok(Self(handle)),
+                Err(error) => say!(Warn, "{error}; trying other nodes than the NICs'"),
+            }
+        }
         Handle::create(shape, create).map(Self)
+    }
+
+    /// A copy of the packet and its metadata from the pool in `slot`, which has a handle. Zeros fill it
+    /// to `least` bytes.
+    pub(crate) fn padded_copy(slot: usize, packet: &Packet, least: usize) -> Option<Packet> {
+        let mut copy = packet.copy(&Self(Handle::of_event(slot))).ok()?;
+        copy.0.grow_tail(least.saturating_sub(packet.len()))?.fill(0);
+        Some(copy)
     }
 
     /// # Safety

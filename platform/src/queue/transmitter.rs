@@ -1,0 +1,193 @@
+//! The sending side of one queue of a device.
+
+use std::ptr;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use odp_api::Packet as _;
+
+use super::offload::{Egress, Verdict};
+use super::tally::TALLY;
+use super::traffic::Counting;
+use crate::parts::SpinLock;
+use crate::rte::Word;
+use crate::rte::ethdev::Port;
+use crate::{Event, Packet};
+
+#[repr(align(64))]
+pub struct Transmitter {
+    pub port: Port,
+    pub queue: u16,
+    /// Whether several outputs lead here, and so must take turns.
+    pub shared: bool,
+    pub turn: SpinLock<()>,
+    pub counting: Option<Counting>,
+    pub egress: Option<Egress>,
+    pub discards: AtomicU64,
+    pub filtered: AtomicU64,
+}
+
+/// What became of some packets at the front of a burst.
+struct Progress {
+    taken: usize,
+    is_full: bool,
+}
+
+/// # Safety
+/// The words are packets that the caller owns.
+#[inline]
+unsafe fn packets(words: &mut [Word]) -> &mut [Packet] {
+    // SAFETY: the caller's promise; a packet is transparent over a word.
+    unsafe { &mut *(ptr::from_mut(words) as *mut [Packet]) }
+}
+
+impl Transmitter {
+    /// Takes over the first of `words`, and returns how many.
+    ///
+    /// # Safety
+    /// The port is started, unless its supervisor holds the interlock. Unless the queue is `shared` no
+    /// other thread uses it. The words are packets that the caller owns.
+    #[inline]
+    pub unsafe fn transmit(&self, words: &mut [Word]) -> usize {
+        let _turn = self.shared.then(|| self.turn.lock());
+        // SAFETY: the caller's promise, or the lock. A port that does not count has no supervisor.
+        unsafe {
+            match (&self.egress, &self.counting) {
+                (None, None) => self.port.transmit(self.queue, words),
+                _ => self.transmit_in_general(words),
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for `transmit`, and no other thread uses the queues that the verdicts name.
+    #[inline(never)]
+    unsafe fn transmit_in_general(&self, words: &mut [Word]) -> usize {
+        let interlock =
+            self.counting.as_ref().map(|counting| &counting.queue(self.queue).interlock);
+        let _inside = match interlock.map(|interlock| interlock.enter()) {
+            Some(None) => return 0,
+            inside => inside,
+        };
+        // SAFETY: the caller's promise, and the words from `done` on are still the caller's.
+        unsafe {
+            let Some(egress) = &self.egress else { return self.hand_over(self.queue, words) };
+            let mut done = egress.count_ordinary(packets(words));
+            if done != 0 {
+                let sent = self.hand_over(self.queue, &mut words[..done]);
+                if sent < done {
+                    return sent;
+                }
+            }
+            while done < words.len() {
+                let progress = self.transmit_alike(egress, &mut words[done..]);
+                done += progress.taken;
+                if progress.is_full {
+                    break;
+                }
+            }
+            done
+        }
+    }
+
+    /// Deals with the first packet, and with those after it that go the same way. There is at least one.
+    ///
+    /// # Safety
+    /// The port is started, the queues are the caller's alone, and the words are its packets.
+    #[inline(never)]
+    unsafe fn transmit_alike(&self, egress: &Egress, words: &mut [Word]) -> Progress {
+        // SAFETY: the caller's promise. A packet that is dropped counts as taken.
+        unsafe {
+            let mut verdicts = packets(words).iter_mut().map(|one| egress.judge(one, self.queue));
+            let verdict = verdicts.next().unwrap_or(Verdict::Discard);
+            match verdict {
+                Verdict::Send(queue) => {
+                    let count = 1 + verdicts.take_while(|&next| next == verdict).count();
+                    return self.finish_and_send(egress, queue, &mut words[..count]);
+                }
+                Verdict::Copy(queue) => match egress.copy(&packets(words)[0]) {
+                    Some(copy) => {
+                        let mut copy = [copy];
+                        if self.finish_and_send(egress, queue, Event::words(&mut copy)).taken == 0 {
+                            return Progress { taken: 0, is_full: true };
+                        }
+                        std::mem::forget(copy);
+                    }
+                    None => self.count_discard(),
+                },
+                Verdict::Discard => self.count_discard(),
+                Verdict::Filter => _ = self.filtered.fetch_add(1, Relaxed),
+            }
+            drop(Event::from_word(words[0]));
+        }
+        Progress { taken: 1, is_full: false }
+    }
+
+    /// # Safety
+    /// As for `transmit_alike`.
+    unsafe fn finish_and_send(&self, egress: &Egress, queue: u16, words: &mut [Word]) -> Progress {
+        // SAFETY: the caller's promise. Only the words from `taken` on are still packets of ours.
+        unsafe {
+            egress.finish(packets(words), true);
+            let ready =
+                if egress.prepares { self.prepare(egress, queue, words) } else { words.len() };
+            let mut taken = self.hand_over(queue, &mut words[..ready]);
+            let is_full = taken < ready;
+            if !is_full && ready < words.len() {
+                drop(Event::from_word(words[ready]));
+                self.count_discard();
+                taken += 1;
+            }
+            // They may go to another port next, which knows nothing of half-made checksums.
+            egress.finish(packets(&mut words[taken..]), false);
+            Progress { taken, is_full }
+        }
+    }
+
+    /// Returns how many packets the driver accepts. One whose offloads it refuses gets its checksums
+    /// from us, so the packet after those is one that it cannot send at all.
+    ///
+    /// # Safety
+    /// As for `transmit_alike`.
+    unsafe fn prepare(&self, egress: &Egress, queue: u16, words: &mut [Word]) -> usize {
+        let mut ready = 0;
+        // SAFETY: the caller's promise.
+        unsafe {
+            while ready < words.len() {
+                ready += self.port.prepare(queue, &mut words[ready..]);
+                let Some(refused) = words.get_mut(ready..=ready) else { break };
+                egress.finish(packets(refused), false);
+                if self.port.prepare(queue, refused) == 0 {
+                    break;
+                }
+                ready += 1;
+            }
+        }
+        ready
+    }
+
+    /// Gives packets to the driver as they are, and counts those that it takes.
+    ///
+    /// # Safety
+    /// As for `transmit_alike`.
+    #[inline]
+    unsafe fn hand_over(&self, queue: u16, words: &mut [Word]) -> usize {
+        // SAFETY: the caller's promise. The driver may free what it takes, so that is not read again.
+        unsafe {
+            let Some(counting) = &self.counting else { return self.port.transmit(queue, words) };
+            let bytes = |words: &mut [Word]| match counting.bytes {
+                true => packets(words).iter().map(Packet::len).sum(),
+                false => 0_usize,
+            };
+            let offered = bytes(words);
+            let sent = self.port.transmit(queue, words);
+            counting.queue(queue).count(sent, offered.saturating_sub(bytes(&mut words[sent..])));
+            sent
+        }
+    }
+
+    #[cold]
+    fn count_discard(&self) {
+        self.discards.fetch_add(1, Relaxed);
+        TALLY.unsendable.fetch_add(1, Relaxed);
+    }
+}
