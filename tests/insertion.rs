@@ -96,7 +96,7 @@ const UNTAGGINGS: [Edit; 4] = [
 
 /// The edits that leave the frame as it was.
 const NEUTRAL: [Edit; 4] = [
-    |packet, _| packet.push_tail(3).map(drop).and_then(|()| packet.pull_tail(3)).unwrap(),
+    |packet, _| packet.extend_tail(3).and_then(|()| packet.truncate_tail(3)).unwrap(),
     |packet, _| packet.make_contiguous(14..54, 64).unwrap(),
     |packet, pool| *packet = packet.copy(pool).unwrap(),
     |packet, _| *packet = packet.reference(0).unwrap(),

@@ -52,6 +52,7 @@ SHIM_FIELD(MBUF_BUF_LEN, rte_mbuf, buf_len, 2);
 SHIM_FIELD(MBUF_PORT, rte_mbuf, port, 2);
 SHIM_FIELD(MBUF_HASH, rte_mbuf, hash.rss, 4);
 SHIM_FIELD(MBUF_HASH_HIGH, rte_mbuf, hash.fdir.hi, 4);
+SHIM_FIELD(MBUF_DYNAMIC, rte_mbuf, dynfield1[0], 4);
 SHIM_FIELD(MBUF_POOL, rte_mbuf, pool, sizeof(void *));
 SHIM_FIELD(MBUF_NEXT, rte_mbuf, next, sizeof(void *));
 

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use odp::prelude::*;
+use odp::{Error, ErrorKind, Result};
 
 /// How long the links may take to come up.
 const LINK_WAIT: Duration = Duration::from_secs(10);
@@ -40,5 +41,66 @@ pub fn await_links(ports: &[Pktio], stop: &AtomicBool) {
         if !port.link().up {
             log::warn!("the link of port '{}' is down", port.info().name);
         }
+    }
+}
+
+/// Opens the ports on a pool of their own. With `workers`, the pool grows beyond its parameters if that
+/// many would fill NICs' rings with more packets, and if there is the memory.
+pub fn open_all(
+    odp: &Instance,
+    names: &[impl AsRef<OsStr>],
+    params: &PoolParams,
+    workers: Option<usize>,
+) -> Result<(PacketPool, Vec<Pktio>)> {
+    let open = |pool: PacketPool| {
+        let ports: Result<Vec<_>> = names.iter().map(|name| odp.open(name, &pool)).collect();
+        ports.map(|ports| (pool, ports))
+    };
+    let (pool, ports) = open(odp.create_packet_pool(params)?)?;
+    let mut larger = params.clone();
+    larger.count = workers.map_or(0, |workers| packets_for_rings(&ports, workers));
+    if larger.count <= params.count {
+        return Ok((pool, ports));
+    }
+    drop((ports, pool));
+    open(odp.create_packet_pool(&larger).or_else(|_| odp.create_packet_pool(params))?)
+}
+
+/// Each worker sends on a ring of every NIC, which keeps what it has sent. A receive ring is always
+/// full, and some drivers have two for each input.
+fn packets_for_rings(ports: &[Pktio], workers: usize) -> usize {
+    const RING: usize = 1024;
+    const IN_WORK: usize = 8192;
+    let nics = ports.iter().map(Pktio::capability).filter(|can| can.input_descriptors.is_some());
+    let rings = nics.map(|can| {
+        let inputs = workers.div_ceil(ports.len()).min(can.max_inputs);
+        2 * inputs + workers.min(can.parallel_outputs)
+    });
+    IN_WORK + RING * rings.sum::<usize>()
+}
+
+/// Stops every port, and gives the first failure.
+pub fn stop_all(ports: &mut [Pktio]) -> Result<()> {
+    let stop = |port: &mut Pktio| {
+        let has_failed = port.failed();
+        port.stop()?;
+        match has_failed {
+            true => {
+                Err(Error::new(ErrorKind::System, format!("port '{}' has gone", port.info().name)))
+            }
+            false => Ok(()),
+        }
+    };
+    let results: Vec<_> = ports.iter_mut().map(stop).collect();
+    results.into_iter().collect()
+}
+
+/// What a port lost before it could be received, for a report.
+pub fn losses(port: &Pktio) -> String {
+    let stats = port.stats();
+    let lost = format!("lost before rx {}", stats.in_discards + stats.in_errors);
+    match stats.in_no_buffers {
+        0 => lost,
+        count => format!("{lost}, pool empty {count} times (raise --num_pkt)"),
     }
 }

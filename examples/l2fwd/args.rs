@@ -138,7 +138,7 @@ pub struct Args {
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(0..=MAX_BURST as u64))]
     burst_rx: usize,
 
-    /// Packets in the pool; 0 for 16384
+    /// Packets in the pool; 0 for 16384, or more if NICs' rings need that
     #[arg(short, long = "num_pkt", value_name = "N", default_value_t = 0)]
     num_pkt: usize,
 

@@ -19,7 +19,7 @@ use odp::Result;
 use odp::prelude::*;
 
 use crate::args::Args;
-use crate::common::ports::await_links;
+use crate::common::ports::{await_links, open_all, stop_all};
 use crate::report::Report;
 use crate::wiring::Wiring;
 
@@ -33,9 +33,11 @@ fn run(args: &Args) -> Result<()> {
     let wanted = args.ports()?;
     let odp = Instance::init(&InitParams::new())?;
     let cpus = odp.worker_cpus(args.count)?;
-    let pool = odp.create_packet_pool(&args.packet_pool())?;
+    let names: Vec<_> = wanted.iter().map(|port| port.name.as_os_str()).collect();
+    let grow_for = (args.num_pkt == 0).then_some(cpus.len());
+    let (pool, ports) = open_all(&odp, &names, &args.packet_pool(), grow_for)?;
 
-    let mut wiring = Wiring::new(&odp, args, &wanted, &pool, cpus.len())?;
+    let mut wiring = Wiring::new(&odp, args, &wanted, &pool, ports, cpus.len())?;
     // No port starts until all are known to be good, since starting empties an output capture.
     wiring.ports.iter_mut().try_for_each(Pktio::start)?;
     await_links(&wiring.ports, &stop);
@@ -59,7 +61,7 @@ fn run(args: &Args) -> Result<()> {
     let elapsed = start.elapsed();
     outcome?.into_iter().collect::<Result<()>>()?;
 
-    let stopped: Vec<_> = wiring.ports.iter_mut().map(Pktio::stop).collect();
+    let stopped = stop_all(&mut wiring.ports);
     report.finish(&wiring.ports, elapsed, odp.schedule_capability().kind, args.json);
-    stopped.into_iter().collect()
+    stopped
 }

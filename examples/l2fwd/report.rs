@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use odp::prelude::*;
 
 use crate::args::PortArgs;
+use crate::common::ports::losses;
 use crate::common::print;
 use crate::forward::Counters;
 
@@ -71,11 +72,8 @@ impl Report {
     pub fn finish(&self, ports: &[Pktio], elapsed: Duration, scheduler: SchedulerKind, json: bool) {
         let (each, Totals { rx, tx, dropped }) = self.totals(ports);
         for (Totals { rx, tx, dropped }, port) in each.iter().zip(ports) {
-            let (name, stats) = (port.info().name, port.stats());
-            let lost = stats.in_discards + stats.in_errors;
-            print(format_args!(
-                "{name}: rx {rx}, tx {tx}, dropped {dropped}, lost before rx {lost}"
-            ));
+            let (name, losses) = (port.info().name, losses(port));
+            print(format_args!("{name}: rx {rx}, tx {tx}, dropped {dropped}, {losses}"));
         }
         let seconds = elapsed.as_secs_f64().max(1e-9);
         let mpps = tx as f64 / seconds / 1e6;

@@ -39,9 +39,9 @@ impl<'a> Wiring<'a> {
         args: &'a Args,
         wanted: &'a [PortArgs],
         pool: &'a PacketPool,
+        ports: Vec<Pktio>,
         workers: usize,
     ) -> Result<Self> {
-        let ports = wanted.iter().map(|port| odp.open(&port.name, pool)).collect::<Result<_>>()?;
         let groups = (0..args.groups).map(|_| odp.create_group(None, &ThreadMask::new()));
         let mut groups = groups.collect::<Result<Vec<_>>>()?;
         let members =

@@ -39,9 +39,9 @@ pub struct Args {
     #[arg(short, long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
     pub accuracy: Duration,
 
-    /// Packets in the pool
-    #[arg(short, long = "num_pkt", value_name = "N", default_value_t = 16 * 1024)]
-    pub num_pkt: usize,
+    /// Packets in the pool; by default 16384, or more if NICs' rings need that
+    #[arg(short, long = "num_pkt", value_name = "N")]
+    pub num_pkt: Option<usize>,
 
     /// Receive frames for every address
     #[arg(short = 'P', long = "promisc_mode")]

@@ -23,7 +23,7 @@ use odp::prelude::*;
 use odp::{Error, ErrorKind, Result};
 
 use crate::args::Args;
-use crate::common::ports::{await_links, deal, split};
+use crate::common::ports::{await_links, deal, open_all, split, stop_all};
 use crate::common::print;
 use crate::forward::Forwarder;
 use crate::report::Report;
@@ -43,8 +43,9 @@ fn run(args: &Args) -> Result<()> {
     let names = split(&args.interface);
     let odp = Instance::init(&InitParams::new())?;
     let cpus = odp.worker_cpus(args.count)?;
-    let pool = odp.create_packet_pool(&PoolParams::new(args.num_pkt).name("packets"))?;
-    let mut ports = names.iter().map(|name| odp.open(name, &pool)).collect::<Result<Vec<_>>>()?;
+    let pool = PoolParams::new(args.num_pkt.unwrap_or(16 * 1024)).name("packets");
+    let grow_for = args.num_pkt.is_none().then_some(cpus.len());
+    let (_pool, mut ports) = open_all(&odp, &names, &pool, grow_for)?;
     let readers = configure(&mut ports, cpus.len(), args.promiscuous)?;
 
     let router = Router::new(&odp)?;
@@ -84,9 +85,9 @@ fn run(args: &Args) -> Result<()> {
     let elapsed = start.elapsed();
     outcome?.into_iter().collect::<Result<()>>()?;
 
-    let stopped: Vec<_> = ports.iter_mut().map(Pktio::stop).collect();
+    let stopped = stop_all(&mut ports);
     report.finish(&ports, elapsed, &loaded, args.json);
-    stopped.into_iter().collect()
+    stopped
 }
 
 /// A flag that SIGHUP sets.

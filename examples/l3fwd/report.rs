@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use odp::prelude::*;
 
+use crate::common::ports::losses;
 use crate::common::print;
 use crate::counters::{Cause, Counters};
 use crate::router::Loaded;
@@ -71,9 +72,9 @@ impl Report {
         for port in ports {
             let name = port.info().name;
             let stats = port.stats();
-            let lost = stats.in_discards + stats.in_errors;
+            let losses = losses(port);
             print(format_args!(
-                "{name}: rx {}, tx {}, lost before rx {lost}",
+                "{name}: rx {}, tx {}, {losses}",
                 stats.in_packets, stats.out_packets
             ));
         }

@@ -8,6 +8,8 @@ mod guard;
 mod barrier;
 mod gate;
 pub mod interlock;
+#[cfg(test)]
+mod interlock_stress;
 pub mod left_right;
 mod lockfree;
 mod padded;

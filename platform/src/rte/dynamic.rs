@@ -112,13 +112,14 @@ impl Field {
 /// Registers the fields and flags, or finds those of an earlier instance.
 pub fn prepare() -> Result<()> {
     // DPDK's own choice of places would split what is left. So the large fields go to the end of the
-    // mbuf, and the small one to the start of the dynamic bytes, which is not aligned for a pointer.
-    let upwards = || (0..size_of::<sys::rte_mbuf>()).step_by(4);
-    let downwards = || upwards().rev();
+    // mbuf. The small one follows them, unless it can have the first dynamic bytes, which are not
+    // aligned for a pointer.
+    let downwards = || (0..size_of::<sys::rte_mbuf>()).step_by(4).rev();
+    let first_or_downwards = std::iter::once(sys::SHIM_MBUF_DYNAMIC).chain(downwards());
     // It is DPDK's usual field, so a host that has it already needs no more room.
     LAYOUT.timestamp.register(c"rte_dynfield_timestamp", 8, 8, downwards())?;
     LAYOUT.headers.register(c"odp_dynfield_headers", HEADERS_SIZE, 4, downwards())?;
-    LAYOUT.state.register(c"odp_dynfield_state", STATE_SIZE, 4, upwards())?;
+    LAYOUT.state.register(c"odp_dynfield_state", STATE_SIZE, 4, first_or_downwards)?;
 
     LAYOUT.has_headers.register(c"odp_dynflag_headers")?;
     LAYOUT.has_state.register(c"odp_dynflag_state")?;
