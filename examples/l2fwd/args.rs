@@ -140,7 +140,7 @@ pub struct Args {
 
     /// Packets in the pool; 0 for 16384, or more if NICs' rings need that
     #[arg(short, long = "num_pkt", value_name = "N", default_value_t = 0)]
-    num_pkt: usize,
+    pub num_pkt: usize,
 
     /// Receive frames for every address
     #[arg(short = 'P', long = "promisc_mode")]

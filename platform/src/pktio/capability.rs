@@ -15,12 +15,17 @@ use crate::rte::ethdev::Descriptors;
 pub const MAX_OUTPUTS: usize = odp_api::ThreadMask::CAPACITY;
 /// `net_af_packet` reports only the queues that it was created with.
 const MAX_KERNEL_QUEUES: usize = 16;
-/// Drivers refill and free in steps of this many descriptors, and need two such steps.
+/// Drivers refill and free in steps of this many descriptors.
 const RING_STEP: usize = 32;
+/// Intel's vector paths refill a ring only once more than 64 of its descriptors are used.
+pub const LEAST_RING: usize = 128;
 
 /// The bytes of a segment that the device receives into.
 pub fn usable_segment(device: &Device, segment: usize) -> usize {
-    segment - segment % device.quirks.segment_step
+    match device.quirks.segment_step {
+        step if segment < step => 1 << segment.ilog2(),
+        step => segment - segment % step,
+    }
 }
 
 /// The least MTU, the default, and the largest, with segments of `segment` bytes.
@@ -60,7 +65,7 @@ pub fn most_queues(device: &Device) -> [usize; 2] {
 /// The sizes that a ring of the device can have, in rising order.
 pub fn ring_sizes(device: &Device, limits: Descriptors) -> impl Iterator<Item = usize> + Clone {
     let rounds = device.quirks.rounds_rings;
-    let sizes = (2 * RING_STEP..=limits.most).step_by(RING_STEP);
+    let sizes = (LEAST_RING..=limits.most).step_by(RING_STEP);
     sizes.filter(move |size| {
         *size >= limits.least && size % limits.step == 0 && (!rounds || size.is_power_of_two())
     })

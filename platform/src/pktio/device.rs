@@ -80,8 +80,8 @@ pub struct Device {
     pub index: u16,
     /// Whether the driver says how it controls flow.
     pub has_flow_control: bool,
-    /// Its address when it was opened.
-    pub first_mac: MacAddr,
+    /// Its address when it was opened, or last ran.
+    pub own_mac: MacAddr,
     port: Port,
     listener: Option<Listener>,
 }
@@ -145,7 +145,7 @@ impl Device {
         let index = free.filter(|_| matches!(origin, Origin::Kernel(_))).unwrap_or(port.number());
         let quirks = quirks::of(&details.driver);
         let listener = quirks.is_nic.then(|| Listener::new(port)).transpose().map_err(failed)?;
-        let (has_flow_control, first_mac) = (port.flow_control().is_some(), port.mac());
+        let (has_flow_control, own_mac) = (port.flow_control().is_some(), port.mac());
         open.push((port, key, index));
         drop(open);
         let device = Self {
@@ -155,7 +155,7 @@ impl Device {
             quirks,
             index,
             has_flow_control,
-            first_mac,
+            own_mac,
             port,
             listener,
         };
@@ -207,7 +207,7 @@ impl Device {
     pub fn mac(&self) -> MacAddr {
         match self.origin {
             // A reset frees the driver's list of addresses.
-            Origin::Found if self.quirks.is_nic => self.first_mac,
+            Origin::Found if self.quirks.is_nic => self.own_mac,
             // `net_ring` has no address, so this is a locally administered one of ours.
             Origin::Loop => MacAddr([2, b'o', b'd', b'p', 0, self.port.number() as u8]),
             _ => self.port.mac(),

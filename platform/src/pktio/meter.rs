@@ -120,21 +120,22 @@ impl Meter {
         readings.last = self.read_device();
     }
 
-    /// Takes a last reading, and closes the way to the device.
+    /// Closes the way to a device whose counters no longer mean anything, and goes by our own.
     pub fn suspend(&self) {
-        self.read();
         self.access.set_open(false);
+        self.read();
     }
 
     pub fn read(&self) -> PktioStats {
         let Readings { last, totals } = &mut *lock(&self.readings);
         let now = self.read_device();
+        let has_gap = now.is_none() || last.is_none();
         if let Some(now) = &now
             && let Some(before) = last.replace(now.clone())
         {
             add_change(totals, before, now.clone());
         }
-        if self.has_own_totals && (now.is_none() || self.driver_misses_queues) {
+        if self.has_own_totals && (has_gap || self.driver_misses_queues) {
             let [inward, outward] = [0, 1].map(|direction| self.own_total(direction));
             totals.in_packets = totals.in_packets.max(inward.packets);
             totals.in_bytes = totals.in_bytes.max(inward.bytes);

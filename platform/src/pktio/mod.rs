@@ -143,7 +143,8 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         info.driver = capture.map_or(self.device.details.driver.as_str(), |_| "pcap").into();
         (info.index, info.node) = (self.device.index, self.device.node());
         let chosen = self.plan.as_ref().and_then(|plan| plan.config.mac);
-        info.mac = chosen.unwrap_or_else(|| self.device.mac());
+        let applied = self.run.as_ref().map(|run| run.started.applied()).unwrap_or_default();
+        info.mac = chosen.or(applied.mac).unwrap_or_else(|| self.device.mac());
         let default = || {
             (
                 capability::mtus(&self.device, self.pool.handle().size())[1],
@@ -152,8 +153,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         };
         (info.mtu, info.promiscuous) =
             self.plan.as_ref().map_or_else(default, |plan| (plan.mtu, plan.promiscuous));
-        info.promiscuous &=
-            !self.run.as_ref().is_some_and(|run| run.started.applied().lacks_promiscuous);
+        info.promiscuous &= !applied.lacks_promiscuous;
         info.finite = capture.is_some_and(|capture| capture.finite);
         info
     }
@@ -194,6 +194,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let queues = self.queues.inputs.iter().chain(&self.queues.outputs);
         self.past.out_discards += queues.map(|queue| queue.detach() as u64).sum::<u64>();
         let Some(run) = self.run.take() else { return Ok(()) };
+        self.device.own_mac = run.started.applied().mac.unwrap_or(self.device.own_mac);
         // SAFETY: `&mut self` shows that no end is in use, and the queues are detached.
         let (stats, stopped) = unsafe { run.stop(&self.device) };
         meter::add_change(&mut self.past, PktioStats::default(), stats);

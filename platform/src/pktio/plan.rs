@@ -2,7 +2,7 @@
 
 use odp_api::{Checksums, FlowControl, HashFields, PktioCapability, PktioConfig, Result};
 
-use super::capability::{self, capability};
+use super::capability::{self, LEAST_RING, capability};
 use super::check::check;
 use super::device::{Device, Origin};
 use crate::event::pool::Handle;
@@ -11,8 +11,6 @@ use crate::rte::ethconf::{Features, Layout};
 use crate::rte::{hook, numa};
 
 const DESCRIPTORS: usize = 1024;
-/// A transmit ring is not shrunk below this to spare the pool.
-const FEW_DESCRIPTORS: usize = 128;
 /// Enough for the descriptors of most ports.
 const NODE_ROOM: usize = 1 << 20;
 
@@ -122,8 +120,8 @@ impl Plan {
         let (queues, spare) = (self.sending_queues(), pool.spare());
         let fits = |size: &usize| queues * size <= spare / 2;
         let halves = std::iter::successors(Some(DESCRIPTORS), |size| Some(size / 2));
-        let wanted = halves.take_while(|&size| size > FEW_DESCRIPTORS).find(fits);
-        let size = ring_size(device, 1, wanted.unwrap_or(FEW_DESCRIPTORS));
+        let wanted = halves.take_while(|&size| size > LEAST_RING).find(fits);
+        let size = ring_size(device, 1, wanted.unwrap_or(LEAST_RING));
         self.layout.tx_descriptors = size;
         let kept = queues * usize::from(size);
         if kept >= spare && kept != 0 {
@@ -202,7 +200,8 @@ impl Plan {
 fn ring_size(device: &Device, direction: usize, wanted: usize) -> u16 {
     let limits = device.details.descriptors[direction];
     let nearest = capability::ring_sizes(device, limits).min_by_key(|size| size.abs_diff(wanted));
-    nearest.unwrap_or(wanted.min(limits.most)) as u16
+    nearest.filter(|_| device.quirks.is_nic).unwrap_or(wanted.max(limits.least).min(limits.most))
+        as u16
 }
 
 fn layout(device: &Device, config: &PktioConfig, can: &PktioCapability) -> Layout {

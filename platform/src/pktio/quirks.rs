@@ -19,6 +19,15 @@ pub enum Cleaning {
     EmptyBurst,
 }
 
+/// When a driver has to be told its MTU by a call, besides its configuration.
+#[derive(Clone, Copy, PartialEq)]
+pub enum MtuCall {
+    Never,
+    Always,
+    /// The MTU is that of a kernel interface too, which is otherwise left as it is.
+    IfChosen,
+}
+
 #[derive(Clone, Copy)]
 pub struct Quirks {
     /// Whether it drives a device with descriptor rings and a link, and not something in software.
@@ -63,6 +72,9 @@ pub struct Quirks {
     pub counts_16_queues: bool,
     /// Its watchdog is an `rte_timer` on the thread that starts it.
     pub needs_timers: bool,
+    pub mtu_call: MtuCall,
+    /// It may reset its device while it is configured, and from 24.11 on reports that as any other reset.
+    pub resets_itself: bool,
 }
 
 const ANY: usize = usize::MAX;
@@ -95,6 +107,8 @@ const NIC: Quirks = Quirks {
     sets_link: false,
     counts_16_queues: false,
     needs_timers: false,
+    mtu_call: MtuCall::Never,
+    resets_itself: false,
 };
 
 const SOFTWARE: Quirks = Quirks { is_nic: false, shortest_frame: 0, sets_mac: false, ..NIC };
@@ -135,6 +149,7 @@ const I40E: Quirks = Quirks { most_queues: 64, sets_speed: true, ..ICE };
 const IAVF: Quirks = Quirks {
     sure_queues: 16,
     cleaning: Cleaning::CallIfScalar,
+    resets_itself: true,
     multicast: Multicast::List(64),
     sets_link: false,
     ..ICE
@@ -145,6 +160,7 @@ const MLX5: Quirks = Quirks {
     rounds_rings: true,
     shortest_frame: 19,
     table_size: Some(512),
+    mtu_call: MtuCall::IfChosen,
     multicast: Multicast::List(127),
     sets_link: true,
     ..NIC
@@ -158,6 +174,7 @@ const ENA: Quirks = Quirks {
     may_ignore_key: true,
     sets_mac: false,
     needs_timers: true,
+    mtu_call: MtuCall::Always,
     ..NIC
 };
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use odp_api::{Burst, PktioEvent, PktioStats, Result};
 
@@ -20,6 +21,9 @@ use crate::queue::tally::TALLY;
 use crate::rte::ethsignal::Signal;
 use crate::rte::hook::Hooks;
 use crate::rte::{self, Mbuf};
+
+/// How long a stop waits for a driver that is resetting its device by itself.
+const LONGEST_RECOVERY: Duration = Duration::from_secs(15);
 
 pub struct Run {
     // In this order: the lanes point into the meter.
@@ -79,6 +83,9 @@ impl Run {
     pub fn health(&self, device: &Device) -> Health {
         if self.supervisor.is_none() && device.is_own_nic() {
             self.started.monitor.set_health(self.started.signalled_health());
+            if device.port().take(Signal::Recovered) {
+                self.started.monitor.set_health(self.started.signalled_health());
+            }
         }
         self.started.monitor.health()
     }
@@ -95,6 +102,10 @@ impl Run {
     /// No end is in use, and no queue is attached.
     pub unsafe fn stop(mut self, device: &Device) -> (PktioStats, Result<()>) {
         self.supervisor = None;
+        let (is_recovering, since) = (|| is_recovering(device), rte::now());
+        while is_recovering() && rte::now() - since < LONGEST_RECOVERY {
+            std::thread::sleep(PATIENCE);
+        }
         let works = self.health(device) == Health::Working;
         let (mut unsent, mut unread) = (0, self.lanes.surplus());
         if works && device.is_own_nic() {
@@ -114,6 +125,12 @@ impl Run {
         started.meter.access.set_open(false);
         if matches!(device.origin, Origin::Host) {
             return (stats, Ok(()));
+        }
+        if is_recovering() {
+            // The driver refuses to stop, and will fill its rings from the pool when it is done.
+            let cause = "its driver is still recovering, and keeps the pool".into();
+            std::mem::forget(started);
+            return (stats, Err(device.failed("stop", cause)));
         }
         // SAFETY: the device is ours, and the lanes and the supervisor have gone.
         let stopped = unsafe {
@@ -166,6 +183,11 @@ impl Run {
         }
         freed
     }
+}
+
+fn is_recovering(device: &Device) -> bool {
+    let port = device.port();
+    device.is_own_nic() && port.is_raised(Signal::Recovering) && !port.is_raised(Signal::Removed)
 }
 
 /// # Safety

@@ -4,7 +4,7 @@ use odp_api::{Error, FlowControl, MacAddr, Result};
 
 use super::device::{Device, Origin};
 use super::plan::Plan;
-use super::quirks::{Multicast, Quirks};
+use super::quirks::{MtuCall, Multicast, Quirks};
 use crate::PacketPool;
 use crate::rte::ethcontrol::Control;
 use crate::rte::ethdev::Port;
@@ -31,6 +31,8 @@ pub struct Applied {
     old_flow_control: Option<FlowControl>,
     had_all_multicast: bool,
     pub lacks_promiscuous: bool,
+    /// A NIC's own address, which a reset may have changed.
+    pub mac: Option<MacAddr>,
 }
 
 impl Setup {
@@ -66,12 +68,13 @@ impl Setup {
             }
             let pool = self.pool.handle().mempool();
             port.configure(*layout, *features, pool).map_err(self.failed("configure"))?;
-            if self.quirks.is_nic {
-                let told = port.control().set_mtu(self.plan.mtu as u16);
-                // A device that refuses the call has the usual MTU.
-                if config.mtu.is_some() {
-                    told.map_err(self.failed("set its mtu"))?;
-                }
+            let needs_call = match self.quirks.mtu_call {
+                MtuCall::IfChosen => config.mtu.is_some(),
+                call => call == MtuCall::Always,
+            };
+            // Without the right to change it, a kernel interface may still have this MTU.
+            if needs_call && let Err(cause) = port.control().set_mtu(self.plan.mtu as u16) {
+                say!(Warn, "{}", self.failed("set its mtu")(cause));
             }
         }
         Ok(())
@@ -86,6 +89,9 @@ impl Setup {
         // SAFETY: the caller's promise.
         unsafe {
             self.port.start().map_err(self.failed("start"))?;
+            if self.quirks.resets_itself {
+                self.port.take(Signal::NeedsReset);
+            }
             // Some drivers take settings only while they run, and others forget them when they start.
             let result = self.apply(self.port.control(), &mut applied);
             result.map(|()| applied).inspect_err(|_| _ = self.stop(applied))
@@ -98,6 +104,7 @@ impl Setup {
         if self.is_loop {
             return Ok(());
         }
+        applied.mac = self.quirks.is_nic.then(|| self.port.mac());
         if let Some(mac) = config.mac {
             let old = self.port.mac();
             control.set_mac(mac).map_err(self.failed("set its mac"))?;

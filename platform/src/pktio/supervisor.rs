@@ -16,7 +16,7 @@ use crate::event::pool;
 use crate::parts::interlock::{Hold, Interlock};
 use crate::parts::prepare_fences;
 use crate::rte::eal::Lcore;
-use crate::rte::ethconf::run_driver_timers;
+use crate::rte::ethconf::{are_all_stopped, run_driver_timers};
 use crate::rte::ethsignal::Signal;
 
 const TICK: Duration = Duration::from_millis(50);
@@ -53,9 +53,10 @@ impl Started {
     /// What the driver's signals say of the device.
     pub fn signalled_health(&self) -> Health {
         let port = self.setup.port;
+        let resets = [Signal::NeedsReset, Signal::Recovering, Signal::Recovered];
         if port.is_raised(Signal::Removed) {
             Health::Removed
-        } else if port.is_raised(Signal::NeedsReset) || port.is_raised(Signal::Recovering) {
+        } else if resets.into_iter().any(|signal| port.is_raised(signal)) {
             Health::Resetting
         } else {
             Health::Working
@@ -156,13 +157,11 @@ impl<'a> Supervision<'a> {
 
     fn run(mut self, ended: &mpsc::Receiver<()>) {
         let mut ticks = 0;
-        while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+        while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) && !are_all_stopped() {
             ticks += 1;
-            let Started { setup, meter, monitor, .. } = self.started;
+            let Started { meter, monitor, .. } = self.started;
             match (monitor.health(), self.started.signalled_health()) {
                 (Health::Removed, _) => {}
-                // The instance has ended abnormally.
-                (Health::Working, _) if !setup.port.is_started() => {}
                 (Health::Working, Health::Working) => {
                     self.run_timers();
                     monitor.link();
@@ -174,8 +173,8 @@ impl<'a> Supervision<'a> {
                 (_, Health::Removed) => self.close(Health::Removed, "has been removed"),
                 (Health::Working, _) => {
                     self.close(Health::Resetting, "needs a reset");
+                    // Not before the next tick, so that the host can finish its own reset.
                     self.retry = (Instant::now(), TICK);
-                    self.recover();
                 }
                 (Health::Resetting, _) => self.recover(),
             }
@@ -208,11 +207,9 @@ impl<'a> Supervision<'a> {
     fn recover(&mut self) {
         let Started { setup, meter, monitor, .. } = self.started;
         if setup.port.is_raised(Signal::Recovering) {
-            if !setup.port.take(Signal::Recovered) {
-                return;
-            }
-            setup.port.take(Signal::Recovering);
+            return;
         }
+        setup.port.take(Signal::Recovered);
         if setup.port.is_raised(Signal::NeedsReset) {
             let (due, delay) = self.retry;
             if Instant::now() < due {

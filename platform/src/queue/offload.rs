@@ -191,7 +191,9 @@ impl Egress {
         match packet.0.segment_count() {
             1 => true,
             count if count > self.max_segments => false,
-            _ => !self.prepares || packet.segments().all(|segment| !segment.is_empty()),
+            _ if !self.prepares => true,
+            // In DPDK 22.11, ice and iavf hold the first segment to the least length of a frame.
+            _ => packet.data().len() >= self.padded && packet.segments().all(|one| !one.is_empty()),
         }
     }
 

@@ -1,5 +1,6 @@
 //! Configuring, starting, stopping and resetting a port.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use dpdk_sys as sys;
@@ -12,6 +13,8 @@ use super::{Mempool, numa};
 
 static STARTED: [AtomicBool; sys::RTE_MAX_ETHPORTS as usize] =
     [const { AtomicBool::new(false) }; _];
+
+static ARE_ALL_STOPPED: AtomicBool = AtomicBool::new(false);
 
 /// A Toeplitz key that repeats after 16 bits hashes both directions of a flow alike. It is static, since
 /// some drivers keep the pointer and read the key at each start.
@@ -138,15 +141,13 @@ impl Port {
     /// # Safety
     /// The port is configured, and the caller's alone.
     pub unsafe fn start(self) -> Result<()> {
+        if are_all_stopped() {
+            return Err("ODP has ended abnormally".into());
+        }
         // SAFETY: the caller's promise.
         attempt(|| unsafe { sys::rte_eth_dev_start(self.0) })?;
         STARTED[usize::from(self.0)].store(true, Ordering::Relaxed);
         Ok(())
-    }
-
-    /// Whether we have started it, and not stopped it since.
-    pub fn is_started(self) -> bool {
-        STARTED[usize::from(self.0)].load(Ordering::Relaxed)
     }
 
     /// Stops each port that we have started, with no lock or heap of ours, and reports its number
@@ -155,6 +156,7 @@ impl Port {
     /// # Safety
     /// Nobody uses a port from now on.
     pub unsafe fn stop_all(mut report: impl FnMut(u16, bool)) {
+        ARE_ALL_STOPPED.store(true, Ordering::Relaxed);
         for (port, _) in
             (0..).zip(&STARTED).filter(|(_, started)| started.swap(false, Ordering::Relaxed))
         {
@@ -176,12 +178,20 @@ impl Port {
     /// # Safety
     /// As for [`stop`](Self::stop).
     pub unsafe fn reset(self) -> Result<()> {
+        // A host resets all its virtual functions at once, and iavf's ports share a thread with no lock.
+        static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+        let _alone = ONE_AT_A_TIME.lock();
         // SAFETY: the caller's promise. A device that needs a reset may well fail to stop.
         unsafe {
             let _ = self.stop();
             attempt(|| sys::rte_eth_dev_reset(self.0)).map(drop)
         }
     }
+}
+
+/// Whether [`Port::stop_all`] has been called.
+pub fn are_all_stopped() -> bool {
+    ARE_ALL_STOPPED.load(Ordering::Relaxed)
 }
 
 /// Runs the timers that drivers have set on the calling thread.

@@ -15,7 +15,7 @@ pub enum Signal {
     NeedsReset,
     /// The driver has begun to reset it, and takes no control calls meanwhile.
     Recovering,
-    /// It has finished.
+    /// It has finished, which clears `Recovering`.
     Recovered,
     Removed,
 }
@@ -39,6 +39,9 @@ extern "C" fn note(
 ) -> c_int {
     if let Some(&(_, signal)) = EVENTS.iter().find(|known| known.0 == event) {
         Port(port).raise(signal);
+        if matches!(signal, Signal::Recovered) {
+            Port(port).take(Signal::Recovering);
+        }
     }
     0
 }
