@@ -6,6 +6,7 @@ use std::fs;
 use std::path::Path;
 
 use common::capture::{self, Frames, Order, frame, numbered, pcap};
+use common::program::{command, example_path, l2fwd, run};
 use common::{Odp, fails, odp};
 use odp::prelude::*;
 use tempfile::tempdir;
@@ -172,4 +173,104 @@ fn an_output_that_fails_gives_packets_back_and_says_why() {
     assert!(port.output(0).unwrap().send(pool.alloc(60).unwrap()).is_err());
     assert!(port.failed());
     fails(port.stop(), &["cannot be written", "Broken pipe"]);
+}
+
+#[test]
+fn a_check_sequence_that_a_pcap_header_declares_is_not_data() {
+    let odp = odp();
+    let (pool, stored) = (odp.packets(64), [frame(1, 64)]);
+    for order in [Order::Little, Order::Big] {
+        // The length counts only where the bit beside it says so.
+        for (link, len) in
+            [(0x2400_0001, 60), (0x1400_0001, 62), (0x0400_0001, 64), (0x2000_0001, 64)]
+        {
+            let file = order.pcap(0xa1b2_c3d4, link, &stored);
+            assert_eq!(
+                read(&odp, &pool, &file, ":loops=2").unwrap(),
+                [frame(1, len), frame(1, len)]
+            );
+        }
+        for (captured, len) in [(62, 60), (60, 60), (40, 40)] {
+            let header = order.pcap(0xa1b2_c3d4, 0x2400_0001, &[]);
+            let file =
+                [header, order.words(&[0, 0, captured as u32, 64]), frame(1, captured)].concat();
+            assert_eq!(read(&odp, &pool, &file, "").unwrap(), [frame(1, len)]);
+        }
+        let runt = order.pcap(0xa1b2_c3d4, 0x2400_0001, &[frame(1, 3)]);
+        fails(read(&odp, &pool, &runt, ""), &["shorter than its check sequence"]);
+    }
+}
+
+#[test]
+fn a_check_sequence_that_pcapng_options_declare_is_not_data() {
+    let odp = odp();
+    let pool = odp.packets(64);
+    for order in [Order::Little, Order::Big] {
+        let comment = [order.pair(1, 3), 0x2020_2020];
+        let interface = |declared: u32| {
+            let byte = if matches!(order, Order::Big) { declared << 24 } else { declared };
+            let options = [&comment[..], &[order.pair(13, 1), byte, 0]].concat();
+            order.block(1, &[order.pair(1, 0), 0], &[], &options)
+        };
+        let packet = |kind, index, captured: u32, own: u32| {
+            let options = [&comment[..], &[order.pair(2, 4), own << 5 | 1]].concat();
+            order.block(kind, &[index, 0, 0, captured, 65], &frame(1, captured as usize), &options)
+        };
+        let cases = [
+            (packet(6, 0, 65, 0), 61),
+            (packet(6, 1, 65, 0), 61),
+            (packet(6, 2, 65, 0), 65),
+            (packet(6, 2, 65, 4), 61),
+            (packet(6, 0, 65, 2), 63),
+            (packet(6, 0, 63, 0), 61),
+            (packet(6, 0, 30, 0), 30),
+            (packet(2, 0, 65, 2), 63),
+            (order.block(3, &[65], &frame(1, 65), &[]), 61),
+        ];
+        let section = order.block(0x0a0d_0d0a, &[0x1a2b_3c4d, order.pair(1, 0), !0, !0], &[], &[]);
+        let head = [section, interface(4), interface(32), interface(0)].concat();
+        for (block, len) in cases {
+            let file = [&head[..], &block].concat();
+            assert_eq!(read(&odp, &pool, &file, "").unwrap(), [frame(1, len)]);
+        }
+        let overlong = order.block(1, &[order.pair(1, 0), 0], &[], &[order.pair(1, 9), 0]);
+        fails(read(&odp, &pool, &[head, overlong].concat(), ""), &["option is longer"]);
+    }
+}
+
+#[test]
+fn a_capture_never_shares_its_file_with_text() {
+    let _turn = common::turn();
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("in"), pcap(&numbered(3))).unwrap();
+    let forward_to = |output: &str| {
+        let script = format!("\"$0\" -d0 -s0 -i pcap:in=in,pcap:out={output}");
+        run(command("sh", "-c").arg(script).arg(example_path("l2fwd")).current_dir(&dir))
+    };
+    for output in ["/dev/stdout", "/proc/self/fd/1", "/dev/fd/3 3>&1", "out >out"] {
+        let ended = forward_to(output);
+        ended.refused(&["standard output"]);
+        assert_eq!(ended.stdout, "");
+    }
+    forward_to("/dev/stderr").refused(&["standard error"]);
+    forward_to("/dev/fd/3,pcap:out=/dev/fd/3 3>&1 >&2").refused(&["two ports"]);
+    forward_to("/dev/null >/dev/null").succeeded();
+    forward_to("/dev/fd/3 3>&1 >&2 | cat >out").succeeded();
+    assert_eq!(capture::read(dir.path().join("out")), numbered(3));
+}
+
+#[test]
+fn another_process_cannot_write_a_capture_that_is_in_use() {
+    let (odp, dir) = (odp(), tempdir().unwrap());
+    fs::write(dir.path().join("in"), pcap(&numbered(3))).unwrap();
+    let name = format!("pcap:in={0}/in:out={0}/out", dir.path().display());
+    let port = odp.started(&name, &odp.packets(64), PktioConfig::new());
+    let other = |ports: &str| run(l2fwd(&format!("-i {ports}")).current_dir(&dir));
+    for ports in ["pcap:out=in", "pcap:out=out", "pcap:in=out"] {
+        other(ports).refused(&["another process"]);
+    }
+    other("pcap:in=in").succeeded();
+    drop(port);
+    other("pcap:in=in:out=out").succeeded();
+    assert_eq!(capture::read(dir.path().join("out")).len(), 3);
 }

@@ -22,13 +22,13 @@ pub enum Order {
 }
 
 impl Order {
-    fn words(self, words: &[u32]) -> Vec<u8> {
+    pub fn words(self, words: &[u32]) -> Vec<u8> {
         let bytes = if matches!(self, Self::Big) { u32::to_be_bytes } else { u32::to_le_bytes };
         words.iter().copied().flat_map(bytes).collect()
     }
 
     /// Two 16-bit fields as one word.
-    fn pair(self, first: u32, second: u32) -> u32 {
+    pub fn pair(self, first: u32, second: u32) -> u32 {
         if matches!(self, Self::Big) { first << 16 | second } else { second << 16 | first }
     }
 
@@ -41,7 +41,7 @@ impl Order {
         file
     }
 
-    fn block(self, kind: u32, fields: &[u32], data: &[u8], options: &[u32]) -> Vec<u8> {
+    pub fn block(self, kind: u32, fields: &[u32], data: &[u8], options: &[u32]) -> Vec<u8> {
         let padding = vec![0; data.len().next_multiple_of(4) - data.len()];
         let body = [&self.words(fields), data, &padding, &self.words(options)].concat();
         let len = body.len() as u32 + 12;

@@ -13,6 +13,11 @@ const INTERFACE: u32 = 1;
 const OLD_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
 const PACKET: u32 = 6;
+/// The pcapng options that declare a frame check sequence: `if_fcslen` and `epb_flags`.
+const FCS_LEN_OPTION: u32 = 13;
+const FLAGS_OPTION: u32 = 2;
+/// In a pcap file's link word: whether its top four bits give that sequence's length.
+const FCS_LEN_PRESENT: u32 = 1 << 26;
 
 fn bad(cause: String) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, cause)
@@ -33,9 +38,11 @@ fn check_link_type(link_type: u32) -> io::Result<()> {
     )))
 }
 
+#[derive(Clone, Copy)]
 struct Interface {
     link_type: u32,
     snap_len: u32,
+    fcs_len: u32,
 }
 
 pub struct Reader<R> {
@@ -43,6 +50,8 @@ pub struct Reader<R> {
     big_endian: bool,
     /// The interfaces of the current pcapng section; `None` in a pcap file.
     interfaces: Option<Vec<Interface>>,
+    /// The bytes of frame check sequence that end each frame of a pcap file.
+    fcs_len: u32,
     frame: Vec<u8>,
     /// Frames read since the start, and how many of them the capturing tool had shortened.
     pub frames: u64,
@@ -52,9 +61,15 @@ pub struct Reader<R> {
 impl<R: Read + Seek> Reader<R> {
     pub fn new(source: R) -> io::Result<Self> {
         let source = BufReader::with_capacity(1 << 16, source);
-        let frame = Vec::new();
-        let mut reader =
-            Self { source, big_endian: false, interfaces: None, frame, frames: 0, shortened: 0 };
+        let mut reader = Self {
+            source,
+            big_endian: false,
+            interfaces: None,
+            fcs_len: 0,
+            frame: Vec::new(),
+            frames: 0,
+            shortened: 0,
+        };
         reader.rewind().map(|()| reader)
     }
 
@@ -112,18 +127,28 @@ impl<R: Read + Seek> Reader<R> {
         }
         (self.big_endian, self.interfaces) = (!is_pcap(magic), None);
         let [_version, _zone, _accuracy, _snap_len, link] = self.words()?;
-        // The upper half only says whether frames end in a checksum.
+        self.fcs_len = if link & FCS_LEN_PRESENT != 0 { 2 * (link >> 28) } else { 0 };
         check_link_type(link & 0xffff)
     }
 
-    fn read_frame(&mut self, captured: u32, original: u32) -> io::Result<()> {
+    fn read_frame(&mut self, captured: u32) -> io::Result<()> {
         if captured as usize > MAX_PACKET_LEN {
             let cause = format!("a frame claims {captured} bytes; the limit is {MAX_PACKET_LEN}");
             return Err(self.damaged(&cause));
         }
-        self.shortened += u64::from(captured < original);
         self.frame.resize(captured as usize, 0);
         self.source.read_exact(&mut self.frame)
+    }
+
+    /// Takes the frame check sequence off the frame. A shortened frame has a part of it, or none.
+    fn strip_fcs(&mut self, original: u32, fcs_len: u32) -> io::Result<()> {
+        let whole = self.frame.len().max(original as usize);
+        let data = whole.checked_sub(fcs_len as usize);
+        let data =
+            data.ok_or_else(|| self.damaged("a frame is shorter than its check sequence"))?;
+        self.shortened += u64::from(self.frame.len() < data);
+        self.frame.truncate(data);
+        Ok(())
     }
 
     fn next_record(&mut self) -> io::Result<bool> {
@@ -131,7 +156,8 @@ impl<R: Read + Seek> Reader<R> {
             return Ok(false);
         }
         let [_seconds, _fraction, captured, original] = self.words()?;
-        self.read_frame(captured, original).map(|()| true)
+        self.read_frame(captured)?;
+        self.strip_fcs(original, self.fcs_len).map(|()| true)
     }
 
     /// The rest of a section header block, after its type.
@@ -158,11 +184,49 @@ impl<R: Read + Seek> Reader<R> {
         }
     }
 
-    fn interface(&self, index: u32) -> io::Result<&Interface> {
+    /// Ends a block whose options follow its first `read` bytes. Returns the first word of the option
+    /// `wanted`, if it has that.
+    fn end_options(&mut self, len: u32, read: u32, wanted: u32) -> io::Result<Option<u32>> {
+        let mut found = None;
+        let mut next = read.next_multiple_of(4);
+        self.source.seek_relative((next - read).into())?;
+        while found.is_none() && len.saturating_sub(next) >= 8 {
+            let [header] = self.words()?;
+            next += 4;
+            let code = self.first_half(header);
+            let mut size = self.first_half(header.rotate_left(16)).next_multiple_of(4);
+            if code == 0 {
+                break;
+            } else if size > len - next - 4 {
+                return Err(self.damaged("an option is longer than its block"));
+            }
+            next += size;
+            if code == wanted && size != 0 {
+                found = Some(self.words::<1>()?[0]);
+                size -= 4;
+            }
+            self.source.seek_relative(size.into())?;
+        }
+        self.end_block(len, next).map(|()| found)
+    }
+
+    /// The rest of an interface description block, after its length.
+    fn interface_description(&mut self, len: u32) -> io::Result<()> {
+        let [link, snap_len] = self.words()?;
+        let option = self.end_options(len, 16, FCS_LEN_OPTION)?.unwrap_or(0);
+        let declared = if self.big_endian { option >> 24 } else { option & 0xff };
+        // The format says bits, but its example is 4, and tools write either.
+        let fcs_len = if declared < 8 { declared } else { declared / 8 };
+        let interface = Interface { link_type: self.first_half(link), snap_len, fcs_len };
+        self.interfaces.get_or_insert_default().push(interface);
+        Ok(())
+    }
+
+    fn interface(&self, index: u32) -> io::Result<Interface> {
         let interface = self.interfaces.as_ref().and_then(|all| all.get(index as usize));
         let interface =
             interface.ok_or_else(|| self.damaged("a frame's interface is not described"))?;
-        check_link_type(interface.link_type).map(|()| interface)
+        check_link_type(interface.link_type).map(|()| *interface)
     }
 
     fn next_block(&mut self) -> io::Result<bool> {
@@ -173,22 +237,26 @@ impl<R: Read + Seek> Reader<R> {
                 continue;
             }
             let [len] = self.words()?;
-            let (header, captured, original) = match kind {
+            let (original, fcs_len) = match kind {
                 PACKET | OLD_PACKET => {
                     let [index, _high, _low, captured, original] = self.words()?;
-                    self.interface(if kind == PACKET { index } else { self.first_half(index) })?;
-                    (28, captured, original)
+                    let index = if kind == PACKET { index } else { self.first_half(index) };
+                    let interface = self.interface(index)?;
+                    self.read_frame(captured)?;
+                    let flags = self.end_options(len, 28 + captured, FLAGS_OPTION)?.unwrap_or(0);
+                    let own = flags >> 5 & 0xf;
+                    (original, if own == 0 { interface.fcs_len } else { own })
                 }
                 SIMPLE_PACKET => {
                     let [original] = self.words()?;
-                    let snap_len = self.interface(0)?.snap_len;
-                    (12, if snap_len == 0 { original } else { original.min(snap_len) }, original)
+                    let Interface { snap_len, fcs_len, .. } = self.interface(0)?;
+                    let captured = if snap_len == 0 { original } else { original.min(snap_len) };
+                    self.read_frame(captured)?;
+                    self.end_block(len, 12 + captured)?;
+                    (original, fcs_len)
                 }
                 INTERFACE => {
-                    let [link, snap_len] = self.words()?;
-                    let interface = Interface { link_type: self.first_half(link), snap_len };
-                    self.interfaces.get_or_insert_default().push(interface);
-                    self.end_block(len, 16)?;
+                    self.interface_description(len)?;
                     continue;
                 }
                 _ => {
@@ -196,8 +264,7 @@ impl<R: Read + Seek> Reader<R> {
                     continue;
                 }
             };
-            self.read_frame(captured, original)?;
-            return self.end_block(len, header + captured).map(|()| true);
+            return self.strip_fcs(original, fcs_len).map(|()| true);
         }
         Ok(false)
     }
