@@ -241,7 +241,6 @@ fn connect(host: &Namespace, router: &Namespace, port: &str, number: u8) {
     host.sh(&format!(
         "echo 0 > /proc/sys/net/ipv6/conf/wire/disable_ipv6
          ip link set wire address 02:00:00:00:0{number}:02 up
-         ethtool -K wire tx off tso off gso off
          ip address add 198.18.{number}.2/24 dev wire
          ip address add 2001:db8:{number}::2/64 dev wire nodad
          for gateway in 198.18.{number}.1 2001:db8:{number}::1; do

@@ -8,6 +8,7 @@ pub mod frames;
 pub mod namespace;
 pub mod process;
 pub mod program;
+pub mod wire;
 
 use std::fmt::Display;
 use std::io::Write;

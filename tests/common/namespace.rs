@@ -3,7 +3,10 @@
 use std::fs::File;
 use std::os::fd::AsRawFd;
 
+use odp::prelude::*;
+
 use super::program::{command, run};
+use super::{Odp, odp};
 
 /// A network namespace with no name, which ends with its last user.
 pub struct Namespace(File);
@@ -40,4 +43,12 @@ impl Namespace {
     pub fn path(&self) -> String {
         format!("/proc/{}/fd/{}", std::process::id(), self.0.as_raw_fd())
     }
+}
+
+/// Runs a test with an instance and a pool, in a namespace that the script has prepared.
+pub fn in_namespace(script: &str, test: impl FnOnce(&Odp, &PacketPool) + Send) {
+    let Some(namespace) = Namespace::new() else { return };
+    namespace.sh(script);
+    let odp = odp();
+    namespace.inside(|| test(&odp, &odp.packets(4096)));
 }

@@ -96,11 +96,15 @@ impl Ended {
 pub struct Running(pub Child, BufReader<ChildStdout>);
 
 impl Running {
-    /// Starts the program, and waits for its first line that holds `word`.
-    pub fn until(word: &str, command: &mut Command) -> Self {
+    pub fn start(command: &mut Command) -> Self {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let stdout = BufReader::new(child.stdout.take().unwrap());
-        let mut running = Self(child, stdout);
+        Self(child, stdout)
+    }
+
+    /// Starts the program, and waits for its first line that holds `word`.
+    pub fn until(word: &str, command: &mut Command) -> Self {
+        let mut running = Self::start(command);
         if !running.1.by_ref().lines().any(|line| line.unwrap().contains(word)) {
             panic!("it ended early: {}", running.signal(0).stderr);
         }
@@ -119,7 +123,9 @@ impl Running {
     pub fn signal(mut self, signal: i32) -> Ended {
         // SAFETY: the id is our own child's, which has not been waited for.
         unsafe { libc::kill(self.0.id() as i32, signal) };
-        let stdout = std::io::read_to_string(&mut self.1).unwrap();
+        let mut stdout = Vec::new();
+        self.1.read_to_end(&mut stdout).unwrap();
+        let stdout = String::from_utf8_lossy(&stdout).into_owned();
         let stderr = std::io::read_to_string(self.0.stderr.take().unwrap()).unwrap();
         Ended { code: self.0.wait().unwrap().code(), stdout, stderr }
     }

@@ -8,6 +8,7 @@ use odp_api::{CpuMask, InitParams, MemoryModel, Result};
 use super::host::{self, Host};
 use super::options::{FILE_PREFIX, Options};
 use crate::memory::family;
+use crate::pktio::vdev;
 use crate::rte::eal;
 
 #[derive(Clone)]
@@ -54,6 +55,7 @@ impl Runtime {
         }
         let stray = started?;
         ensure!(stray.is_empty(), Invalid, "'{}' is not an EAL option", stray.join(" "));
+        vdev::note_all();
         let memory = if eal::has_hugepages() { "hugepages" } else { "ordinary memory" };
         say!(Info, "{} runs on {memory}, with the options {}", eal::version(), words.join(" "));
         Ok(Self { options: Some(options), forks })

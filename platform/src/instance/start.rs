@@ -11,7 +11,7 @@ use super::runtime::Runtime;
 use super::{host, telemetry, thread};
 use crate::event::pool;
 use crate::memory::{self, family, mapping, shm};
-use crate::pktio::meter;
+use crate::pktio::{meter, vdev};
 use crate::rte::{dynamic, eal, memzone};
 use crate::{queue, report, scheduler, timer};
 
@@ -160,6 +160,8 @@ impl Drop for Running {
         // Each thread of this process holds a share, so any that is left is another's.
         let abandoned = !thread::alive().is_empty() || !queue::directory::clear();
         if !abandoned {
+            // SAFETY: each open port holds a share of the instance.
+            unsafe { vdev::remove_all() };
             pool::tidy();
         }
         report::install(None);

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use odp_api::{HashFields, PktioCapability};
 
 use super::device::{Device, Origin};
+use super::kernel;
 use super::quirks::Multicast;
 use crate::event::MAX_PACKET_LEN;
 use crate::queue::offload::{LOOP_MULTICAST, LOOP_TABLE};
@@ -13,8 +14,6 @@ use crate::rte::ethdev::Descriptors;
 
 /// One for each thread that there can be.
 pub const MAX_OUTPUTS: usize = odp_api::ThreadMask::CAPACITY;
-/// `net_af_packet` reports only the queues that it was created with.
-const MAX_KERNEL_QUEUES: usize = 16;
 /// Drivers refill and free in steps of this many descriptors.
 const RING_STEP: usize = 32;
 /// Intel's vector paths refill a ring only once more than 64 of its descriptors are used.
@@ -32,7 +31,7 @@ pub fn usable_segment(device: &Device, segment: usize) -> usize {
 pub fn mtus(device: &Device, segment: usize) -> [usize; 3] {
     let [least, now, most] = device.details.mtus;
     match &device.origin {
-        Origin::Kernel(interface) => [interface.mtu; 3],
+        _ if let Some(interface) = device.interface() => [interface.mtu(); 3],
         _ if device.is_imaginary() => [68, MAX_PACKET_LEN - 14, MAX_PACKET_LEN - 14],
         Origin::Host => [now; 3],
         _ if device.details.driver == "net_tap" => [1500; 3],
@@ -51,7 +50,7 @@ pub fn most_queues(device: &Device) -> [usize; 2] {
     let details = &device.details;
     let [rx, tx] = match device.origin {
         Origin::Capture(_) => [1, 1],
-        Origin::Kernel(_) => [MAX_KERNEL_QUEUES; 2],
+        Origin::Kernel(_) => [kernel::MAX_QUEUES; 2],
         Origin::Host => {
             return [details.queues.0, details.queues.1].map(|n| MAX_OUTPUTS.min(n.into()));
         }
@@ -88,7 +87,11 @@ pub fn capability(device: &Device, segment: usize) -> PktioCapability {
     can.flow_hash = !details.hash_fields.is_empty() && !device.is_imaginary();
     match device.origin {
         // A host has chosen its port's settings.
-        Origin::Host | Origin::Capture(_) | Origin::Kernel(_) => {}
+        Origin::Host | Origin::Capture(_) => {}
+        Origin::Kernel(_) => {
+            (can.flow_hash, can.symmetric_hash) = (true, true);
+            can.max_multicast = kernel::MAX_MULTICAST;
+        }
         Origin::Loop => {
             (can.parallel_outputs, can.set_mac, can.max_multicast) = (1, true, LOOP_MULTICAST);
             (can.flow_hash, can.hash_fields) = (true, HashFields::all());

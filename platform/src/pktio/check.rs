@@ -69,7 +69,9 @@ fn check_mtu(
     let range = can.min_mtu..=can.max_mtu;
     let Some(mtu) = config.mtu.filter(|mtu| !range.contains(mtu)) else { return Ok(()) };
     let remedy = match &device.origin {
-        Origin::Kernel(_) => "; a kernel interface's is set with: ip link set NAME mtu N".into(),
+        _ if device.interface().is_some() => {
+            "; a kernel interface's is set with: ip link set NAME mtu N".into()
+        }
         _ if mtu < can.min_mtu || mtu > details.mtus[2] => String::new(),
         Origin::Found if details.scatters && device.quirks.is_nic => {
             "; give the pool larger segments".into()

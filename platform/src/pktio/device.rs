@@ -10,6 +10,7 @@ use super::kernel::{self, Interface};
 use super::name::PortName;
 use super::nics::{Nic, Obstacle};
 use super::quirks::{self, Quirks};
+use super::vdev::{self, Driver, Vdev};
 use crate::PacketPool;
 use crate::memory::family;
 use crate::rte::ethdev::{Details, Port};
@@ -50,15 +51,14 @@ pub enum Origin {
 }
 
 impl Origin {
-    fn create(&self, queues: u16) -> Result<Port, String> {
+    fn create(&self) -> Result<Port, String> {
         static SERIAL: AtomicU32 = AtomicU32::new(0);
         let (driver, args) = match self {
             Self::Found | Self::Host => return Err("it cannot be created".into()),
             Self::Null => ("net_null", String::new()),
             Self::Loop => ("net_ring", String::new()),
             Self::Tap(name) => ("net_tap", format!("iface={name}")),
-            Self::Capture(_) => ("net_null", "no-rx=1".into()),
-            Self::Kernel(interface) => ("net_af_packet", interface.device_args(queues)),
+            Self::Capture(_) | Self::Kernel(_) => ("net_null", "no-rx=1".into()),
         };
         let name = format!("{driver}_o{:x}", SERIAL.fetch_add(1, Ordering::Relaxed) & 0xff_ffff);
         Port::plug("vdev", &name, &args).map_err(|cause| match self {
@@ -82,6 +82,8 @@ pub struct Device {
     pub has_flow_control: bool,
     /// Its address when it was opened, or last ran.
     pub own_mac: MacAddr,
+    /// For a device of one of the virtual drivers that we know.
+    pub vdev: Option<Vdev>,
     port: Port,
     listener: Option<Listener>,
 }
@@ -102,7 +104,11 @@ impl Device {
         };
         let mut open = open_ports();
         let found = |port: Option<Port>| port.ok_or_else(|| unknown(&name, &open));
+        let (wanted, listed) = vdev::resolve(wanted);
         let (origin, port, key) = match wanted {
+            _ if let Some(listed) = &listed => {
+                (Origin::Found, Some(listed.take()?), listed.name.clone())
+            }
             PortName::Null(index) => (Origin::Null, None, format!("null:{index}")),
             PortName::Loop(0) => (Origin::Loop, None, "loop".into()),
             PortName::Loop(index) => (Origin::Loop, None, format!("loop{index}")),
@@ -124,7 +130,7 @@ impl Device {
             }
             PortName::Other(other) => match Port::named(&other) {
                 None if kernel::interface_names().contains(&other) => {
-                    (Origin::Kernel(Arc::new(Interface::inspect(&other, segment)?)), None, other)
+                    (Origin::Kernel(Arc::new(Interface::open(&other)?)), None, other)
                 }
                 port => (Origin::Found, Some(found(port)?), other),
             },
@@ -138,12 +144,17 @@ impl Device {
             return Err(error!(Busy, "port '{name}' is already open, as '{other}'"));
         }
         let failed = |cause| error!(System, "port '{name}' cannot be opened: {cause}");
-        let port = port.map_or_else(|| origin.create(1), Ok).map_err(failed)?;
+        let port = port.map_or_else(|| origin.create(), Ok).map_err(failed)?;
         let details = port.details().map_err(failed)?;
-        // A kernel interface gets a new DPDK port at each start, so its index is from above theirs.
+        let is_vdev = listed.is_some() || matches!(origin, Origin::Tap(_));
+        let vdev = is_vdev.then(|| Vdev::new(port, listed)).transpose()?;
+        let driver = vdev.as_ref().map(|vdev| vdev.driver);
+        // An AF_XDP device gets a new DPDK port at each stop, so its index is from above theirs.
         let free = (32..64).find(|&index| open.iter().all(|other| other.2 != index));
-        let index = free.filter(|_| matches!(origin, Origin::Kernel(_))).unwrap_or(port.number());
-        let quirks = quirks::of(&details.driver);
+        let index = free.filter(|_| driver == Some(Driver::AfXdp)).unwrap_or(port.number());
+        let mut quirks = quirks::of(&details.driver);
+        // What is sent on a ring that nobody reads would stay there.
+        quirks.pairs_queues |= driver == Some(Driver::Ring);
         let listener = quirks.is_nic.then(|| Listener::new(port)).transpose().map_err(failed)?;
         let (has_flow_control, own_mac) = (port.flow_control().is_some(), port.mac());
         open.push((port, key, index));
@@ -156,6 +167,7 @@ impl Device {
             index,
             has_flow_control,
             own_mac,
+            vdev,
             port,
             listener,
         };
@@ -166,7 +178,8 @@ impl Device {
     fn check_segment(&self, segment: usize) -> Result<()> {
         let (key, default, header) = match self.details.driver.as_str() {
             "net_null" => ("size=", 64, 0),
-            "net_af_packet" => ("framesz=", 2048, kernel::SLOT_HEADER.0),
+            // The kernel puts at least that much before a frame.
+            "net_af_packet" => ("framesz=", 2048, 52),
             _ => return Ok(()),
         };
         let values = self.details.args.split(',').filter_map(|arg| arg.strip_prefix(key));
@@ -206,6 +219,7 @@ impl Device {
 
     pub fn mac(&self) -> MacAddr {
         match self.origin {
+            _ if let Some(interface) = self.interface() => interface.mac(),
             // A reset frees the driver's list of addresses.
             Origin::Found if self.quirks.is_nic => self.own_mac,
             // `net_ring` has no address, so this is a locally administered one of ours.
@@ -225,18 +239,28 @@ impl Device {
         }
     }
 
-    /// Replaces a created device by a fresh one: `net_af_packet` fixes its queues when it is made,
-    /// and closes its sockets when it stops.
-    ///
-    /// # Safety
-    /// The device is stopped, and no copy of its [`Port`] is used again.
-    pub unsafe fn renew(&mut self, queues: u16) -> Result<()> {
-        let mut open = open_ports();
-        let fresh = self.origin.create(queues).map_err(|cause| self.failed("start", cause))?;
-        let old = std::mem::replace(&mut self.port, fresh);
-        open.iter_mut().filter(|entry| entry.0 == old).for_each(|entry| entry.0 = fresh);
-        // SAFETY: the caller's promise.
-        unsafe { old.unplug() }.map_err(|cause| self.failed("start", cause))
+    /// The kernel interface whose link, MTU and address filter are the port's.
+    pub fn interface(&self) -> Option<&Arc<Interface>> {
+        match &self.origin {
+            Origin::Kernel(interface) => Some(interface),
+            _ => self.vdev.as_ref()?.interface(),
+        }
+    }
+
+    pub fn is_xdp(&self) -> bool {
+        self.vdev.as_ref().is_some_and(|vdev| vdev.driver == Driver::AfXdp)
+    }
+
+    /// Runs `change` on a virtual driver's device, which it may replace by another.
+    pub fn change_vdev(
+        &mut self,
+        change: impl FnOnce(&mut Vdev, &mut Port) -> Result<()>,
+    ) -> Result<()> {
+        let Some(vdev) = &mut self.vdev else { return Ok(()) };
+        let (mut open, old) = (open_ports(), self.port);
+        let result = change(vdev, &mut self.port);
+        open.iter_mut().filter(|entry| entry.0 == old).for_each(|entry| entry.0 = self.port);
+        result
     }
 }
 
@@ -245,6 +269,10 @@ impl Drop for Device {
         let mut open = open_ports();
         open.retain(|entry| entry.0 != self.port);
         self.listener = None;
+        if let Some(vdev) = self.vdev.take() {
+            // SAFETY: the port was ours alone, and its owner has stopped it.
+            unsafe { vdev.close() };
+        }
         if matches!(self.origin, Origin::Found | Origin::Host) {
             return;
         }
@@ -280,16 +308,16 @@ fn probe(address: &str, unknown: impl Fn() -> Error) -> Result<Port> {
 
 /// The error for a name that fits nothing. It lists what there is.
 fn unknown(name: &str, open: &[Open]) -> Error {
-    let describe = |port: Port| {
-        let known_as = open.iter().find(|entry| entry.0 == port).map(|entry| entry.1.clone());
-        format!("{} ({})", port.number(), known_as.unwrap_or_else(|| port.name()))
+    let describe = |(number, name, port): (u16, String, Option<Port>)| {
+        let known_as = open.iter().find(|entry| Some(entry.0) == port);
+        format!("{number} ({})", known_as.map_or(&name, |entry| &entry.1))
     };
     let list = |items: Vec<String>| if items.is_empty() { "none".into() } else { items.join(", ") };
     error!(
         NotFound,
         "unknown port '{name}'. DPDK ports: {}. Kernel interfaces: {}. \
          Virtual ports: null:N, loop, pcap:in=FILE:out=FILE, tap:NAME",
-        list(Port::all().map(describe).collect()),
+        list(vdev::known_ports().into_iter().map(describe).collect()),
         list(kernel::interface_names())
     )
 }

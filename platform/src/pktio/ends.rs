@@ -36,7 +36,7 @@ impl Lanes {
         let [inward, outward] = meter.traffic.each_ref().map(|queues| {
             // SAFETY: the caller's promise.
             let counting = unsafe { Counting::new(queues, counts_bytes) };
-            (queues.len() > 1 || device.is_own_nic()).then_some(counting)
+            (queues.len() > 1 || meter.has_own_totals).then_some(counting)
         });
         let has_second = |queue: &u16| *queue < plan.layout.rx_queues;
         let receiver = |queue| Receiver {

@@ -8,8 +8,9 @@ use odp_api::{Drops, PktioQueueStats, PktioStats, Result};
 use super::access::Access;
 use super::capture::Capture;
 use super::device::{Device, Origin};
-use super::kernel::Interface;
+use super::kernel::{Interface, Sockets};
 use super::plan::Plan;
+use super::vdev::Vdev;
 use crate::memory::family;
 use crate::queue::tally::TALLY;
 use crate::queue::traffic::Traffic;
@@ -37,11 +38,13 @@ pub struct Meter {
     /// Of the inputs, and of the transmit queues.
     pub traffic: [Shared<[Traffic]>; 2],
     capture: Option<Arc<Capture>>,
-    interface: Option<Arc<Interface>>,
+    pub interface: Option<Arc<Interface>>,
+    pub sockets: Option<Arc<Sockets>>,
+    vdev: Option<Vdev>,
     /// Whether its errors are packets that it took and dropped.
     drops_on_error: bool,
     /// Whether we count each packet and byte too, as we do for a NIC.
-    has_own_totals: bool,
+    pub has_own_totals: bool,
     driver_misses_queues: bool,
     readings: Mutex<Readings>,
 }
@@ -77,12 +80,12 @@ pub fn add_change(totals: &mut PktioStats, mut before: PktioStats, mut now: Pkti
 }
 
 impl Meter {
-    pub fn new(device: &Device, plan: &Plan) -> Result<Self> {
-        let (capture, interface) = match &device.origin {
-            Origin::Capture(capture) => (Some(capture.clone()), None),
-            Origin::Kernel(interface) => (None, Some(interface.clone())),
-            _ => (None, None),
+    pub fn new(device: &Device, plan: &Plan, sockets: Option<Arc<Sockets>>) -> Result<Self> {
+        let capture = match &device.origin {
+            Origin::Capture(capture) => Some(capture.clone()),
+            _ => None,
         };
+        let needs_counting = device.vdev.as_ref().is_some_and(Vdev::needs_counting);
         let layout = plan.layout;
         let inputs = plan.config.inputs.max(1).min(layout.rx_queues.into());
         let traffic = |count| Shared::from_fn(count, "a port's counters", |_| Traffic::default());
@@ -91,25 +94,30 @@ impl Meter {
             access: Access::new(device.port()),
             traffic: [traffic(inputs)?, traffic(layout.tx_queues.into())?],
             capture,
-            interface,
+            interface: device.interface().cloned(),
+            sockets,
+            vdev: device.vdev.clone(),
             drops_on_error: device.details.driver == "net_af_packet",
-            has_own_totals: device.is_own_nic(),
-            driver_misses_queues: device.quirks.counts_16_queues && has_many_queues,
+            has_own_totals: device.is_own_nic() || needs_counting,
+            driver_misses_queues: device.quirks.counts_16_queues && has_many_queues
+                || needs_counting,
             readings: Mutex::default(),
         })
     }
 
     /// The counters of the device as it is now, in the meanings of [`PktioStats`].
     fn read_device(&self) -> Option<PktioStats> {
-        let mut stats = match &self.capture {
-            Some(capture) => capture.stats(),
-            None => self.access.with(|port| port.stats())??,
+        let mut stats = match (&self.capture, &self.sockets) {
+            (Some(capture), _) => capture.stats(),
+            (_, Some(sockets)) => sockets.stats(),
+            _ => self.access.with(|port| port.stats())??,
         };
         if self.drops_on_error {
             stats.out_discards = stats.out_errors;
         }
-        stats.in_errors +=
-            self.interface.as_ref().map_or(0, |interface| interface.too_long.load(Relaxed));
+        if let Some(vdev) = &self.vdev {
+            vdev.correct(&mut stats);
+        }
         Some(stats)
     }
 
@@ -160,7 +168,10 @@ impl Meter {
     /// The counters of the inputs (0) or of the transmit queues (1). A single one has what the port has.
     pub fn queue_stats(&self, direction: usize) -> Vec<PktioQueueStats> {
         if self.traffic[direction].len() != 1 {
-            return self.traffic[direction].iter().map(Traffic::stats).collect();
+            return match &self.sockets {
+                Some(sockets) => sockets.queue_stats(direction),
+                None => self.traffic[direction].iter().map(Traffic::stats).collect(),
+            };
         }
         let (stats, mut only) = (self.read(), PktioQueueStats::default());
         (only.packets, only.bytes) =

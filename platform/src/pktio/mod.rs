@@ -17,6 +17,7 @@ mod quirks;
 mod run;
 mod setup;
 mod supervisor;
+pub mod vdev;
 
 use std::ffi::OsStr;
 use std::fmt;
@@ -81,6 +82,7 @@ impl Pktio {
         pool: &PacketPool,
         instance: InstanceShare,
     ) -> Result<Self> {
+        vdev::disown(number);
         let mut port = Self::open(number.to_string().as_ref(), pool, instance)?;
         ensure!(
             port.device.details.queues != (0, 0),
@@ -140,7 +142,11 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let capture = self.device.capture();
         let mut info = PktioInfo::default();
         info.name = self.device.name.clone();
-        info.driver = capture.map_or(self.device.details.driver.as_str(), |_| "pcap").into();
+        info.driver = match self.device.origin {
+            Origin::Capture(_) => "pcap".into(),
+            Origin::Kernel(_) => "af_packet".into(),
+            _ => self.device.details.driver.clone(),
+        };
         (info.index, info.node) = (self.device.index, self.device.node());
         let chosen = self.plan.as_ref().and_then(|plan| plan.config.mac);
         let applied = self.run.as_ref().map(|run| run.started.applied()).unwrap_or_default();
@@ -153,6 +159,9 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         };
         (info.mtu, info.promiscuous) =
             self.plan.as_ref().map_or_else(default, |plan| (plan.mtu, plan.promiscuous));
+        if let Origin::Kernel(interface) = &self.device.origin {
+            info.mtu = interface.mtu();
+        }
         info.promiscuous &= !applied.lacks_promiscuous;
         info.finite = capture.is_some_and(|capture| capture.finite);
         info
@@ -199,6 +208,9 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         let (stats, stopped) = unsafe { run.stop(&self.device) };
         meter::add_change(&mut self.past, PktioStats::default(), stats);
         self.keep(0);
+        // If this fails, as when the interface has gone, the next start or the close does it.
+        // SAFETY: the device is stopped, and the run has gone with its copies of the port.
+        let _ = self.device.change_vdev(|vdev, port| unsafe { vdev.release(port) });
         self.device.capture().and_then(Capture::failure).map_or(stopped, Err)
     }
 
@@ -257,7 +269,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
 
     fn extended_stats(&self) -> Vec<(String, u64)> {
         match (&self.device.origin, &self.run) {
-            (Origin::Capture(_), _) => Vec::new(),
+            (Origin::Capture(_) | Origin::Kernel(_), _) => Vec::new(),
             (_, Some(run)) => {
                 run.started.meter.access.with(Port::extended_stats).unwrap_or_default()
             }

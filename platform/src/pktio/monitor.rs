@@ -60,7 +60,10 @@ impl Monitor {
     /// Asks the driver for the link, and notes a change.
     pub fn link(&self) -> Link {
         let mut state = self.state();
-        let link = self.meter.access.with(Port::link).unwrap_or_default();
+        let link = match &self.meter.interface {
+            Some(interface) => interface.link(),
+            None => self.meter.access.with(Port::link).unwrap_or_default(),
+        };
         if state.health == Health::Working {
             state.note_link(link.up);
         }

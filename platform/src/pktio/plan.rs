@@ -5,6 +5,7 @@ use odp_api::{Checksums, FlowControl, HashFields, PktioCapability, PktioConfig, 
 use super::capability::{self, LEAST_RING, capability};
 use super::check::check;
 use super::device::{Device, Origin};
+use super::vdev;
 use crate::event::pool::Handle;
 use crate::queue::offload::{AddressFilter, Egress, FlowHash, Intake, Spread};
 use crate::rte::ethconf::{Features, Layout};
@@ -54,8 +55,12 @@ impl Plan {
         let layout = layout(device, config, &can);
 
         // NICs' vector paths return nothing to a call for fewer than 4 or 8 packets.
-        let on_demand = allocates_on_demand(device);
-        let exact = on_demand || matches!(device.details.driver.as_str(), "net_ring" | "net_tap");
+        let on_demand = allocates_on_demand(device) || device.is_xdp();
+        let exact = on_demand
+            || matches!(
+                device.details.driver.as_str(),
+                "net_ring" | "net_tap" | "net_memif" | "net_vhost"
+            );
         let mut plan = Self {
             config: config.clone(),
             layout,
@@ -86,6 +91,7 @@ impl Plan {
         let each = match device.capture() {
             Some(capture) if !capture.has_input() => 0,
             Some(capture) => capture.longest.div_ceil(pool.size()).max(descriptors),
+            None if device.is_xdp() => hook::MAX_BURST.into(),
             None if device.details.driver == "net_ring" => 0,
             None if matches!(device.origin, Origin::Host) => 0,
             None => descriptors * factor,
@@ -144,7 +150,8 @@ impl Plan {
     }
 
     fn intake(&self, device: &Device) -> Option<Intake> {
-        let stamps = matches!(device.origin, Origin::Capture(_) | Origin::Kernel(_))
+        let stamps = matches!(device.origin, Origin::Capture(_))
+            || device.interface().is_some()
             || device.details.driver == "net_ring";
         let intake = Intake {
             stamp: stamps.then_some(device.index),
@@ -216,7 +223,11 @@ fn layout(device: &Device, config: &PktioConfig, can: &PktioCapability) -> Layou
     let tx_queues =
         if is_paired { rx_queues } else { config.outputs.max(1).min(can.parallel_outputs) };
     let has_no_ring = allocates_on_demand(device) || device.details.driver == "net_tap";
-    let rx_default = if has_no_ring { hook::MAX_BURST.into() } else { DESCRIPTORS };
+    let rx_default = match has_no_ring {
+        true => hook::MAX_BURST.into(),
+        false if device.is_xdp() => vdev::XDP_DESCRIPTORS.into(),
+        false => DESCRIPTORS,
+    };
     Layout {
         rx_queues: rx_queues as u16,
         tx_queues: tx_queues as u16,

@@ -9,15 +9,18 @@ use odp_api::{Burst, PktioEvent, PktioStats, Result};
 use super::capture::Capture;
 use super::device::{Device, Origin};
 use super::ends::Lanes;
+use super::kernel::Sockets;
 use super::meter::{Meter, Watch};
 use super::monitor::Health;
 use super::plan::Plan;
 use super::setup::Setup;
 use super::supervisor::{Started, Supervisor};
+use super::vdev::Vdev;
 use crate::PacketPool;
 use crate::memory::family;
 use crate::queue::nic::PATIENCE;
 use crate::queue::tally::TALLY;
+use crate::rte::ethdev::Port;
 use crate::rte::ethsignal::Signal;
 use crate::rte::hook::Hooks;
 use crate::rte::{self, Mbuf};
@@ -42,10 +45,8 @@ impl Run {
         // SAFETY: the caller's promise. The lanes count through the meter's interlocks on a NIC, and
         // are dropped before it.
         unsafe {
-            if matches!(device.origin, Origin::Kernel(_)) {
-                device.renew(plan.layout.rx_queues)?;
-            }
-            let meter = Arc::new(Meter::new(device, &plan)?);
+            let sockets = open_sockets(device, &plan, pool)?;
+            let meter = Arc::new(Meter::new(device, &plan, sockets)?);
             let lanes = Lanes::new(device, &plan, &meter)?;
             let started = Arc::new(Started::new(Setup::new(device, plan, pool), meter.clone()));
             let (mut supervisor, mut hooks) = (None, None);
@@ -56,8 +57,10 @@ impl Run {
                     "port '{}' has been removed",
                     device.name
                 );
-                started.setup.configure()?;
-                hooks = install_hooks(device, &started.setup)?;
+                if !device.is_xdp() {
+                    started.setup.configure()?;
+                }
+                hooks = install_hooks(device, &started)?;
                 device.capture().map_or(Ok(()), Capture::begin)?;
                 // A reset changes the driver's entry points, which each process has its own copy of.
                 match device.is_own_nic() && !family::shares() {
@@ -87,6 +90,9 @@ impl Run {
                 self.started.monitor.set_health(self.started.signalled_health());
             }
         }
+        if device.interface().is_some_and(|interface| interface.is_deleted()) {
+            self.started.monitor.set_health(Health::Removed);
+        }
         self.started.monitor.health()
     }
 
@@ -111,8 +117,11 @@ impl Run {
         if works && device.is_own_nic() {
             unsent = self.wait_for_transmit_rings();
         }
+        unread += self.started.meter.sockets.as_ref().map_or(0, |sockets| sockets.end_input());
         let mut stats = self.stats();
-        if works && (device.is_own_nic() || matches!(device.origin, Origin::Loop)) {
+        let strands_input = device.vdev.as_ref().is_some_and(Vdev::strands_input);
+        if works && (device.is_own_nic() || strands_input || matches!(device.origin, Origin::Loop))
+        {
             // SAFETY: the caller's promise, and the device runs.
             unread += unsafe { self.empty_receive_rings(device) };
         }
@@ -167,8 +176,8 @@ impl Run {
     /// The device is started, and nobody else receives from it.
     unsafe fn empty_receive_rings(&self, device: &Device) -> u64 {
         let layout = self.started.setup.plan.layout;
-        // More may keep arriving at a NIC.
-        let most = if device.is_own_nic() { layout.rx_descriptors.into() } else { usize::MAX };
+        // More may keep arriving. No virtual driver's ring is longer than memif's can be.
+        let most = if device.is_own_nic() { layout.rx_descriptors.into() } else { 1 << 14 };
         let mut freed = 0;
         for queue in 0..layout.rx_queues {
             let mut own = 0;
@@ -190,15 +199,42 @@ fn is_recovering(device: &Device) -> bool {
     device.is_own_nic() && port.is_raised(Signal::Recovering) && !port.is_raised(Signal::Removed)
 }
 
+/// Opens a kernel port's sockets, and returns them. An `AF_XDP` device opens its own, with its queues.
+///
+/// # Safety
+/// The device is stopped, and no copy of its port is used again.
+unsafe fn open_sockets(
+    device: &mut Device,
+    plan: &Plan,
+    pool: &PacketPool,
+) -> Result<Option<Arc<Sockets>>> {
+    if let Origin::Kernel(interface) = &device.origin {
+        let sockets = Sockets::open(interface, &plan.config, plan.layout.tx_queues.into(), pool)?;
+        return Ok(Some(Arc::new(sockets)));
+    }
+    let name = device.name.clone();
+    let configure = |port: Port, mempool| {
+        // SAFETY: the caller's promise, and the `Vdev` keeps the mempool until the device has closed.
+        unsafe { port.configure(plan.layout, plan.features, mempool) }
+            .map_err(|cause| error!(System, "port '{name}' failed to configure: {cause}"))
+    };
+    // SAFETY: the caller's promise.
+    device.change_vdev(|vdev, port| unsafe { vdev.set_up(port, &plan.config, pool, configure) })?;
+    Ok(None)
+}
+
 /// # Safety
 /// The device is configured, and the hooks are dropped before it changes again.
-unsafe fn install_hooks(device: &Device, setup: &Setup) -> Result<Option<Hooks>> {
-    let (port, queues) = (setup.port, setup.plan.layout.rx_queues);
+unsafe fn install_hooks(device: &Device, started: &Started) -> Result<Option<Hooks>> {
+    let Started { setup, meter, .. } = started;
+    let (port, queues) = (setup.port, [setup.plan.layout.rx_queues, setup.plan.layout.tx_queues]);
+    let xdp = device.vdev.as_ref().and_then(|vdev| vdev.xdp.as_ref());
     // SAFETY: the caller's promise.
     let hooks = unsafe {
-        match &device.origin {
-            Origin::Capture(capture) => Hooks::install(port, queues, capture.clone()),
-            Origin::Kernel(interface) => Hooks::install(port, queues, interface.clone()),
+        match (&device.origin, &meter.sockets, xdp) {
+            (Origin::Capture(capture), ..) => Hooks::install(port, queues, capture.clone()),
+            (_, Some(sockets), _) => Hooks::install(port, queues, sockets.clone()),
+            (.., Some(xdp)) => Hooks::install(port, queues, xdp.clone()),
             _ => return Ok(None),
         }
     };

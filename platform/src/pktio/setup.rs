@@ -19,8 +19,8 @@ pub struct Setup {
     pool: PacketPool,
     /// Whether the platform filters and spreads in the device's place.
     is_loop: bool,
-    /// Promiscuous mode belongs to a kernel interface, so one that had it keeps it.
-    was_promiscuous: bool,
+    /// Whether a kernel interface filters in the device's place.
+    has_interface: bool,
     hash_table_size: usize,
 }
 
@@ -44,7 +44,7 @@ impl Setup {
             quirks: device.quirks,
             pool: pool.clone(),
             is_loop: matches!(device.origin, Origin::Loop),
-            was_promiscuous: matches!(&device.origin, Origin::Kernel(interface) if interface.was_promiscuous),
+            has_interface: device.interface().is_some(),
             hash_table_size: device.quirks.table_size.unwrap_or(device.details.hash_table_size),
         }
     }
@@ -101,7 +101,7 @@ impl Setup {
     fn apply(&self, control: Control, applied: &mut Applied) -> Result<()> {
         let Plan { config, features, layout, .. } = &self.plan;
         applied.had_all_multicast = control.receives_all_multicast();
-        if self.is_loop {
+        if self.is_loop || self.has_interface {
             return Ok(());
         }
         applied.mac = self.quirks.is_nic.then(|| self.port.mac());
@@ -119,7 +119,7 @@ impl Setup {
             // The host of a virtual function may forbid it.
             say!(Warn, "{}", self.failed("receive all multicast")(cause));
         }
-        let promiscuous = self.plan.promiscuous || self.was_promiscuous;
+        let promiscuous = self.plan.promiscuous;
         let has_mode =
             control.set_promiscuous(promiscuous).map_err(self.failed("set promiscuous mode"))?;
         // A driver in software has no such mode because it has no filter.
@@ -176,12 +176,16 @@ impl Setup {
     /// # Safety
     /// The device is the caller's alone, and nobody receives or transmits until it starts again.
     pub unsafe fn stop(&self, applied: Applied) -> Result<()> {
+        if self.has_interface {
+            // SAFETY: the caller's promise.
+            return unsafe { self.port.stop() }.map_err(self.failed("stop"));
+        }
         // SAFETY: the caller's promise.
         let control = unsafe { self.port.control() };
         let restored = [
             applied.old_flow_control.map_or(Ok(()), |mode| control.set_flow_control(mode)),
             self.set_vlans(control, false),
-            control.set_promiscuous(self.was_promiscuous).map(drop),
+            control.set_promiscuous(false).map(drop),
             if self.is_loop { Ok(()) } else { self.set_multicast_list(control, false) },
             control.set_all_multicast(applied.had_all_multicast),
             applied.old_mac.map_or(Ok(()), |mac| control.set_mac(mac)),

@@ -240,6 +240,11 @@ impl Port {
         })
     }
 
+    /// The kernel's index of the interface behind the port, or 0.
+    pub fn interface_index(self) -> i32 {
+        self.info().map_or(0, |info| info.if_index as i32)
+    }
+
     pub fn mac(self) -> MacAddr {
         let mut mac = sys::rte_ether_addr::default();
         // SAFETY: `mac` is valid for writing.

@@ -235,6 +235,13 @@ impl Mempool {
         Ok((this, name, [pool.size as usize, pool.cache_size as usize, room.into()]))
     }
 
+    /// # Safety
+    /// The pointer is not null.
+    pub(super) unsafe fn from_raw(raw: *mut sys::rte_mempool) -> Self {
+        // SAFETY: the caller's promise.
+        Self(unsafe { NonNull::new_unchecked(raw) })
+    }
+
     #[inline]
     pub fn raw(self) -> *mut sys::rte_mempool {
         self.0.as_ptr()

@@ -23,6 +23,7 @@ pub mod numa;
 mod ring;
 mod shared;
 pub mod telemetry;
+pub mod umem;
 
 pub use chain::MAX_SEGMENTS;
 pub use chatter::release_log;

@@ -15,6 +15,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use odp_api::{Batch, Error, PacketPool as _, PktioStats, Result};
 
 use self::claim::Claim;
+pub use self::claim::check_apart_from_text;
 use self::read::Reader;
 use self::write::Writer;
 use super::name::CaptureName;
@@ -161,7 +162,7 @@ fn bytes(packets: &[Mbuf]) -> u64 {
 }
 
 impl Hook for Capture {
-    fn received(&self, packets: &mut Batch<Mbuf>) {
+    fn received(&self, _queue: u16, packets: &mut Batch<Mbuf>) {
         let Some(mut source) = self.source.as_ref().filter(|_| !self.ended()).map(lock) else {
             return;
         };
@@ -182,7 +183,7 @@ impl Hook for Capture {
         self.ended.store(!more, Ordering::Release);
     }
 
-    fn sending(&self, packets: &[Mbuf]) -> usize {
+    fn sending(&self, _queue: u16, packets: &[Mbuf]) -> usize {
         let Some(mut sink) = self.sink.as_ref().map(lock) else {
             lock(&self.stats).out_discards += packets.len() as u64;
             return packets.len();
