@@ -39,6 +39,7 @@ fn build() -> Result<(), String> {
     }
     if cfg!(feature = "static") {
         link_statically()?;
+        println!("cargo::metadata=static=true");
     } else {
         dpdk.libs.iter().for_each(|library| println!("cargo::rustc-link-lib={library}"));
     }

@@ -1,0 +1,203 @@
+//! A model of DPDK's NIC drivers, for tests.
+//!
+//! The crate defines `rte_eth_*` functions that take the place of those in DPDK's shared library.
+//! A test gets them by using the crate, and any program by preloading `libstrict_port.so`. A null
+//! device named as [`vdev`] names it then behaves as that profile's driver; other ports are left
+//! alone. What would hang, corrupt or crash the real device is recorded as a violation.
+//!
+//! With `STRICT_PORT_FRAMES=N` in the environment each started port is offered N UDP frames, and
+//! prints its counts and violations when it stops. With `STRICT_PORT_CPUS=N` the process seems to
+//! have N CPUs.
+
+// Only a shared library's functions can be interposed, so with a static DPDK the crate is empty.
+#![cfg(not(static_dpdk))]
+
+mod control;
+mod cpus;
+mod device;
+mod dpdk;
+mod frame;
+mod interpose;
+mod profiles;
+mod receive;
+mod registry;
+mod transmit;
+
+use dpdk_sys as sys;
+
+use device::Environment;
+pub use device::Settings;
+use registry::Model;
+
+/// The drivers that are modelled.
+pub const PROFILES: &[&str] =
+    &["ixgbe", "ixgbevf", "i40e", "ice", "iavf", "mlx5", "ena", "bnxt", "virtio", "vmxnet3"];
+
+/// The name of a profile's `n`th device, for `--vdev`.
+pub fn vdev(profile: &str, n: usize) -> String {
+    format!("net_null_{profile}_{n}")
+}
+
+/// What a device can do.
+#[derive(Clone, Copy, Debug)]
+pub struct Facts {
+    /// The most receive queues that work, which may be fewer than are reported.
+    pub max_rx_queues: usize,
+    /// The same for transmit.
+    pub max_tx_queues: usize,
+    /// It asks to be reset.
+    pub resets: bool,
+    /// It reports its removal.
+    pub removable: bool,
+    /// `rte_eth_tx_done_cleanup` works on the present transmit path.
+    pub cleanup: bool,
+    /// It takes a list of multicast addresses.
+    pub multicast_filter: bool,
+    /// It has promiscuous and all-multicast modes.
+    pub promiscuous: bool,
+    /// It filters and strips VLAN tags.
+    pub vlan: bool,
+    /// Pause frames can be set.
+    pub flow_control: bool,
+    /// The speed can be fixed.
+    pub fixed_speed: bool,
+    /// The link can be set up and down.
+    pub link_control: bool,
+    /// The address can be set.
+    pub mac_set: bool,
+    /// It uses the program's key, so a symmetric one works.
+    pub symmetric_key: bool,
+    /// The bytes of the mbuf's dynamic area that the real driver takes. The model takes none.
+    pub dynamic_bytes: usize,
+}
+
+/// The test's side of a device. It works before the port is opened and after it is closed.
+#[derive(Clone, Copy)]
+pub struct Nic(&'static Model);
+
+impl Nic {
+    /// # Panics
+    /// If [`vdev`] did not make the name from one of [`PROFILES`].
+    pub fn named(device_name: &str) -> Self {
+        Self(Model::named(device_name).unwrap_or_else(|| panic!("{device_name} has no profile")))
+    }
+
+    /// A frame arrives from the wire.
+    pub fn inject(&self, frame: &[u8]) {
+        self.0.lock().arrive(frame);
+    }
+
+    /// Takes the frames that reached the wire, without padding.
+    pub fn take_sent(&self) -> Vec<Vec<u8>> {
+        std::mem::take(&mut self.0.lock().environment.sent)
+    }
+
+    /// While the wire is held, accepted packets stay unsent in the rings.
+    pub fn hold_wire(&self, held: bool) {
+        let mut device = self.0.lock();
+        device.environment.wire_held = held;
+        (0..device.port.tx.len()).for_each(|index| device.send(index));
+    }
+
+    /// Takes the violations, each text once.
+    pub fn violations(&self) -> Vec<String> {
+        std::mem::take(&mut self.0.lock().environment.violations)
+    }
+
+    /// Whether the configured offloads select the vector transmit path.
+    pub fn uses_vector_tx(&self) -> bool {
+        self.0.lock().uses_vector_tx()
+    }
+
+    /// The packets in the transmit rings, sent or not.
+    pub fn kept_by_tx(&self) -> usize {
+        self.0.lock().port.tx.iter().flatten().map(|queue| queue.ring.len()).sum()
+    }
+
+    /// Plugs or pulls the cable. Without a carrier nothing arrives or leaves.
+    pub fn set_carrier(&self, present: bool) {
+        let mut device = self.0.lock();
+        let changed = device.environment.no_carrier == present;
+        device.environment.no_carrier = !present;
+        (0..device.port.tx.len()).for_each(|index| device.send(index));
+        let interrupts = changed && device.port.link_interrupt;
+        drop(device);
+        if interrupts {
+            self.raise(sys::RTE_ETH_EVENT_INTR_LSC);
+        }
+    }
+
+    /// The port goes dead and asks for a reset, which fails `failing_attempts` times first.
+    pub fn raise_reset(&self, failing_attempts: u32) {
+        let mut device = self.0.lock();
+        device.environment.needs_reset = true;
+        device.environment.failing_resets = failing_attempts;
+        drop(device);
+        self.raise(sys::RTE_ETH_EVENT_INTR_RESET);
+    }
+
+    /// The port goes dead for good, and says so if `intr_conf.rmv` is set.
+    pub fn remove(&self) {
+        self.0.lock().environment.removed = true;
+        if self.0.lock().port.removal_interrupt {
+            self.raise(sys::RTE_ETH_EVENT_INTR_RMV);
+        }
+    }
+
+    /// Sets what `rte_eth_dev_socket_id` returns.
+    pub fn set_node(&self, node: i32) {
+        self.0.lock().environment.node = Some(node);
+    }
+
+    /// What the program has told the device since it was last closed.
+    pub fn settings(&self) -> Settings {
+        self.0.lock().port.settings.clone()
+    }
+
+    /// Undoes what a test did to the device and, unless it is started, what the program did.
+    pub fn restore_defaults(&self) {
+        let mut device = self.0.lock();
+        // A started port refuses, and keeps its settings.
+        let _ = device.close();
+        device.environment = Environment::default();
+    }
+
+    /// What the device can do.
+    pub fn facts(&self) -> Facts {
+        let device = self.0.lock();
+        let profile = device.profile;
+        Facts {
+            max_rx_queues: profile.queues.0.into(),
+            max_tx_queues: profile.queues.1.into(),
+            resets: profile.raises_reset,
+            removable: profile.flags & dpdk::DEV_RMV != 0,
+            cleanup: device.has_cleanup(),
+            multicast_filter: profile.multicast_list.is_some(),
+            promiscuous: profile.promiscuous,
+            vlan: profile.rx_offloads & dpdk::RX_VLAN_FILTER != 0,
+            flow_control: profile.flow_control,
+            fixed_speed: profile.fixed_speed,
+            link_control: profile.link_control,
+            mac_set: profile.mac_set,
+            symmetric_key: profile.key_len != 0,
+            dynamic_bytes: profile.dynamic_bytes,
+        }
+    }
+
+    /// Runs the event's callbacks on another thread, and waits for them.
+    fn raise(&self, event: u32) {
+        let _delivering = self.0.delivery.lock();
+        let device = self.0.lock();
+        let (port, callbacks) = (device.id, device.port.callbacks.clone());
+        drop(device);
+        let deliver = move || {
+            for callback in callbacks.iter().filter(|callback| callback.event == event) {
+                // SAFETY: the callback stays registered while `delivery` is held.
+                unsafe {
+                    (callback.function)(port, event, callback.argument as _, std::ptr::null_mut())
+                };
+            }
+        };
+        std::thread::spawn(deliver).join().expect("a callback does not panic");
+    }
+}
