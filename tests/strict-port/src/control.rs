@@ -66,7 +66,7 @@ impl Device {
         }
     }
 
-    fn default_table(&self, len: usize) -> Vec<u16> {
+    pub fn default_table(&self, len: usize) -> Vec<u16> {
         (0..len.max(1)).map(|entry| (entry % self.port.rx.len().max(1)) as u16).collect()
     }
 

@@ -128,6 +128,8 @@ pub struct Environment {
     pub no_carrier: bool,
     pub wire_held: bool,
     pub needs_reset: bool,
+    pub reset_unnoticed: bool,
+    pub recovering: bool,
     pub failing_resets: u32,
     pub removed: bool,
     pub node: Option<i32>,
@@ -161,7 +163,7 @@ impl Device {
     }
 
     pub fn is_dead(&self) -> bool {
-        self.environment.needs_reset || self.environment.removed
+        self.environment.needs_reset || self.environment.recovering || self.environment.removed
     }
 
     pub fn link_is_up(&self) -> bool {

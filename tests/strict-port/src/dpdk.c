@@ -1,6 +1,7 @@
 /* DPDK's inline functions and the structs whose shape changes between releases. */
 #include <rte_ethdev.h>
 #include <rte_net.h>
+#include <rte_timer.h>
 #include <rte_version.h>
 
 const bool strict_checks_key_length = RTE_VERSION >= RTE_VERSION_NUM(24, 11, 0, 0);
@@ -104,4 +105,20 @@ void strict_queue_stats(struct rte_eth_stats *stats __rte_unused, unsigned queue
 	stats->q_opackets[queue] = counts[2];
 	stats->q_obytes[queue] = counts[3];
 #endif
+}
+
+static struct rte_timer watchdogs[RTE_MAX_ETHPORTS];
+
+/* The timer runs only when the calling lcore calls rte_timer_manage. */
+void strict_start_watchdog(uint16_t port, rte_timer_cb_t check, void *argument)
+{
+	rte_timer_subsystem_init();
+	rte_timer_init(&watchdogs[port]);
+	rte_timer_reset(&watchdogs[port], rte_get_timer_hz() / 1000, PERIODICAL, rte_lcore_id(),
+			check, argument);
+}
+
+void strict_stop_watchdog(uint16_t port)
+{
+	rte_timer_stop_sync(&watchdogs[port]);
 }

@@ -37,6 +37,7 @@ pub const SPEEDS: [(u32, u32); 5] =
     [(1 << 5, 1000), (1 << 8, 10_000), (1 << 10, 25_000), (1 << 11, 40_000), (1 << 14, 100_000)];
 
 pub type RawMbuf = *mut sys::rte_mbuf;
+pub type Watchdog = unsafe extern "C" fn(*mut c_void, *const c_void);
 pub type Burst = unsafe extern "C" fn(*mut c_void, *mut RawMbuf, u16) -> u16;
 
 #[repr(C)]
@@ -74,6 +75,8 @@ unsafe extern "C" {
     fn strict_describe(mbuf: RawMbuf, metadata: &Metadata);
     fn strict_seed(mbuf: RawMbuf) -> i32;
     pub fn strict_install(port: u16, queues: *const usize, rx: Burst, tx: Burst, prepare: Burst);
+    pub fn strict_start_watchdog(port: u16, check: Watchdog, argument: *const c_void);
+    pub fn strict_stop_watchdog(port: u16);
     pub safe fn strict_link(link: &mut sys::rte_eth_link, up: bool, speed: u32, negotiated: bool);
     pub safe fn strict_queue_stats(stats: &mut sys::rte_eth_stats, queue: u32, counts: &[u64; 4]);
 }

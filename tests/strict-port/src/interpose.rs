@@ -138,12 +138,22 @@ interpose! {
         *mtu = model.lock().port.mtu;
         Ok(())
     }
-    fn rte_eth_dev_start() { model.lock().start() }
+    fn rte_eth_dev_start() {
+        model.lock().start()?;
+        model.set_watchdog(true);
+        Ok(())
+    }
     fn rte_eth_dev_stop() {
+        // bnxt_dev_stop_op
+        require(!model.lock().environment.recovering, EAGAIN)?;
+        model.set_watchdog(false);
         model.exclusive("stop").stop();
         Ok(())
     }
-    fn rte_eth_dev_reset() { model.exclusive("reset").reset() }
+    fn rte_eth_dev_reset() {
+        model.set_watchdog(false);
+        model.exclusive("reset").reset()
+    }
     fn rte_eth_dev_close() {
         model.exclusive("close").close()?;
         returning(real())

@@ -5,9 +5,9 @@
 //! device named as [`vdev`] names it then behaves as that profile's driver; other ports are left
 //! alone. What would hang, corrupt or crash the real device is recorded as a violation.
 //!
-//! With `STRICT_PORT_FRAMES=N` in the environment each started port is offered N UDP frames, and
-//! prints its counts and violations when it stops. With `STRICT_PORT_CPUS=N` the process seems to
-//! have N CPUs.
+//! With `STRICT_PORT_FRAMES=N` in the environment each started port is offered N UDP frames, says
+//! when it has sent as many, and prints its counts and violations when it stops. With
+//! `STRICT_PORT_CPUS=N` the process seems to have N CPUs.
 
 // Only a shared library's functions can be interposed, so with a static DPDK the crate is empty.
 #![cfg(not(static_dpdk))]
@@ -123,24 +123,47 @@ impl Nic {
         let interrupts = changed && device.port.link_interrupt;
         drop(device);
         if interrupts {
-            self.raise(sys::RTE_ETH_EVENT_INTR_LSC);
+            self.0.raise(sys::RTE_ETH_EVENT_INTR_LSC);
         }
     }
 
     /// The port goes dead and asks for a reset, which fails `failing_attempts` times first.
+    /// ena asks only when its watchdog timer runs.
     pub fn raise_reset(&self, failing_attempts: u32) {
         let mut device = self.0.lock();
         device.environment.needs_reset = true;
         device.environment.failing_resets = failing_attempts;
+        let by_watchdog = device.profile.is("ena");
+        device.environment.reset_unnoticed = by_watchdog;
         drop(device);
-        self.raise(sys::RTE_ETH_EVENT_INTR_RESET);
+        if !by_watchdog {
+            self.0.raise(sys::RTE_ETH_EVENT_INTR_RESET);
+        }
+    }
+
+    /// The driver begins to reset the device by itself, as in `bnxt_cpr.c`, and refuses every call.
+    pub fn begin_recovery(&self) {
+        self.0.lock().environment.recovering = true;
+        self.0.raise(sys::RTE_ETH_EVENT_ERR_RECOVERING);
+    }
+
+    /// It ends that, as `bnxt_dev_recover` does.
+    pub fn end_recovery(&self, success: bool) {
+        let mut device = self.0.lock();
+        (device.environment.recovering, device.environment.removed) = (false, !success);
+        device.port.table = device.default_table(device.table_len());
+        drop(device);
+        self.0.raise(match success {
+            true => sys::RTE_ETH_EVENT_RECOVERY_SUCCESS,
+            false => sys::RTE_ETH_EVENT_RECOVERY_FAILED,
+        });
     }
 
     /// The port goes dead for good, and says so if `intr_conf.rmv` is set.
     pub fn remove(&self) {
         self.0.lock().environment.removed = true;
         if self.0.lock().port.removal_interrupt {
-            self.raise(sys::RTE_ETH_EVENT_INTR_RMV);
+            self.0.raise(sys::RTE_ETH_EVENT_INTR_RMV);
         }
     }
 
@@ -182,22 +205,5 @@ impl Nic {
             symmetric_key: profile.key_len != 0,
             dynamic_bytes: profile.dynamic_bytes,
         }
-    }
-
-    /// Runs the event's callbacks on another thread, and waits for them.
-    fn raise(&self, event: u32) {
-        let _delivering = self.0.delivery.lock();
-        let device = self.0.lock();
-        let (port, callbacks) = (device.id, device.port.callbacks.clone());
-        drop(device);
-        let deliver = move || {
-            for callback in callbacks.iter().filter(|callback| callback.event == event) {
-                // SAFETY: the callback stays registered while `delivery` is held.
-                unsafe {
-                    (callback.function)(port, event, callback.argument as _, std::ptr::null_mut())
-                };
-            }
-        };
-        std::thread::spawn(deliver).join().expect("a callback does not panic");
     }
 }

@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use dpdk_sys as sys;
 
 use crate::device::{Device, Environment, Port};
-use crate::dpdk::{Mbuf, RawMbuf, strict_install, strict_set_errno};
+use crate::dpdk::*;
 use crate::profiles::Profile;
 
 const QUEUES: usize = sys::RTE_MAX_QUEUES_PER_PORT as usize;
@@ -22,6 +22,7 @@ pub struct Model {
     inside: [[AtomicBool; QUEUES]; 2],
     /// The addresses of the `Queue`s that DPDK hands to the bursts.
     queues: OnceLock<Vec<usize>>,
+    watched: AtomicBool,
     /// Held while callbacks run.
     pub delivery: Mutex<()>,
 }
@@ -55,6 +56,7 @@ impl Model {
             device: Mutex::new(device),
             inside: [const { [const { AtomicBool::new(false) }; QUEUES] }; 2],
             queues: OnceLock::new(),
+            watched: AtomicBool::new(false),
             delivery: Mutex::new(()),
         })));
         models.last().copied()
@@ -93,6 +95,46 @@ impl Model {
         let queues = self.queues.get_or_init(|| (0..QUEUES).map(leak).collect());
         // SAFETY: the port is valid, and the array covers every queue and is never freed.
         unsafe { strict_install(port, queues.as_ptr(), receive, transmit, prepare) }
+    }
+
+    /// Runs the event's callbacks on another thread, and waits for them.
+    pub fn raise(&self, event: u32) {
+        let _delivering = self.delivery.lock();
+        let device = self.lock();
+        let (port, callbacks) = (device.id, device.port.callbacks.clone());
+        drop(device);
+        let deliver = move || {
+            for callback in callbacks.iter().filter(|callback| callback.event == event) {
+                // SAFETY: the callback stays registered while `delivery` is held.
+                unsafe {
+                    (callback.function)(port, event, callback.argument as _, std::ptr::null_mut())
+                };
+            }
+        };
+        std::thread::spawn(deliver).join().expect("a callback does not panic");
+    }
+
+    /// Starts or stops the timer of ena_start.
+    pub fn set_watchdog(&'static self, on: bool) {
+        unsafe extern "C" fn check(_: *mut c_void, model: *const c_void) {
+            // SAFETY: the argument is a model, which is never freed.
+            let model = unsafe { &*model.cast::<Model>() };
+            if std::mem::take(&mut model.lock().environment.reset_unnoticed) {
+                model.raise(sys::RTE_ETH_EVENT_INTR_RESET);
+            }
+        }
+        let device = self.lock();
+        let (port, has_watchdog) = (device.id, device.profile.is("ena"));
+        drop(device);
+        if has_watchdog && self.watched.swap(on, SeqCst) != on {
+            // SAFETY: the port is valid, and its timer is started and stopped in turn.
+            unsafe {
+                match on {
+                    true => strict_start_watchdog(port, check, std::ptr::from_ref(self).cast()),
+                    false => strict_stop_watchdog(port),
+                }
+            }
+        }
     }
 
     /// Runs a data path call, if the port is started.

@@ -224,6 +224,8 @@ impl Device {
             self.port.transmitted += 1;
             if self.traffic.is_none() {
                 self.environment.sent.push(bytes);
+            } else if self.traffic == Some(self.port.transmitted) {
+                println!("strict port {} has sent all", self.name);
             }
         }
         queue.done = queue.ring.len();
