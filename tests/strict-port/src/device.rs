@@ -126,6 +126,7 @@ pub struct Callback {
 #[derive(Default)]
 pub struct Environment {
     pub no_carrier: bool,
+    pub link_polls: u64,
     pub wire_held: bool,
     pub needs_reset: bool,
     pub reset_unnoticed: bool,

@@ -67,7 +67,8 @@ fn set_link(model: &Model, up: bool) -> Outcome {
 }
 
 fn read_link(model: &Model, link: &mut sys::rte_eth_link) -> Outcome {
-    let device = model.lock();
+    let mut device = model.lock();
+    device.environment.link_polls += 1;
     let fastest = SPEEDS.iter().rfind(|speed| speed.0 & device.profile.speeds != 0);
     let fixed = device.port.settings.fixed_speed;
     let speed = fixed.unwrap_or(fastest.map_or(10_000, |speed| speed.1));

@@ -114,6 +114,11 @@ impl Nic {
         self.0.lock().port.tx.iter().flatten().map(|queue| queue.ring.len()).sum()
     }
 
+    /// How often the link has been asked for, by which a test can tell that a poller has run.
+    pub fn link_polls(&self) -> u64 {
+        self.0.lock().environment.link_polls
+    }
+
     /// Plugs or pulls the cable. Without a carrier nothing arrives or leaves.
     pub fn set_carrier(&self, present: bool) {
         let mut device = self.0.lock();
@@ -190,7 +195,7 @@ impl Nic {
         let device = self.0.lock();
         let profile = device.profile;
         Facts {
-            max_rx_queues: profile.queues.0.into(),
+            max_rx_queues: profile.spread_queues().into(),
             max_tx_queues: profile.queues.1.into(),
             resets: profile.raises_reset,
             removable: profile.flags & dpdk::DEV_RMV != 0,

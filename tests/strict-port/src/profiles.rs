@@ -457,6 +457,11 @@ impl Profile {
         self.name == name
     }
 
+    /// The receive queues that can get traffic. An entry of an 82599's table has four bits.
+    pub fn spread_queues(&self) -> u16 {
+        if self.is("ixgbe") { 16 } else { self.queues.0 }
+    }
+
     pub fn all_hash_types(&self) -> u64 {
         self.hash_types | self.hash_types << RSS_V6_SHIFT
     }

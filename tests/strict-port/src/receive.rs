@@ -38,7 +38,10 @@ impl Device {
         let mut index = 0;
         if let Some(input) = ip.and_then(|ip| ip.hash_input(&bytes, self.port.hash_types)) {
             let hash = frame::toeplitz(&self.port.key, &input);
-            index = self.port.table[hash as usize % self.port.table.len()].into();
+            index = usize::from(
+                self.port.table[hash as usize % self.port.table.len()]
+                    % self.profile.spread_queues(),
+            );
             if self.profile.rx_offloads & RX_HASH != 0 {
                 metadata.hash = hash;
                 metadata.flags |= sys::SHIM_MBUF_HAS_HASH;
