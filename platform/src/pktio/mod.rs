@@ -309,6 +309,14 @@ impl Drop for Pktio {
         {
             say!(Error, "{error}");
         }
+        if self.has_run
+            && self.device.quirks.keeps_packets
+            && self.device.is_own_nic()
+            && !family::is_forked()
+        {
+            // SAFETY: the device is ours and is stopped, and each start configures it.
+            unsafe { self.device.port().renegotiate() };
+        }
         let _ = self.pool.handle().commit(self.committed(), 0);
     }
 }

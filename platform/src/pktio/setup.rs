@@ -133,12 +133,8 @@ impl Setup {
         }
         self.set_vlans(control, true).map_err(self.failed("set its vlans"))?;
 
-        let spreads = layout.rx_queues > 1;
-        if spreads && !config.hash_table.is_empty() {
-            let set = control.set_hash_table(self.hash_table_size, &config.hash_table);
-            set.map_err(self.failed("set its hash_table"))?;
-        }
-        if spreads && config.symmetric_hash && self.quirks.may_ignore_key {
+        self.set_hash_table(control)?;
+        if layout.rx_queues > 1 && config.symmetric_hash && self.quirks.may_ignore_key {
             ensure!(
                 self.port.has_symmetric_key(features.symmetric_key_len),
                 Unsupported,
@@ -152,6 +148,16 @@ impl Setup {
             applied.old_flow_control = old;
         }
         Ok(())
+    }
+
+    pub fn set_hash_table(&self, control: Control) -> Result<()> {
+        let table = &self.plan.config.hash_table;
+        if self.plan.layout.rx_queues == 1 || table.is_empty() {
+            return Ok(());
+        }
+        control
+            .set_hash_table(self.hash_table_size, table)
+            .map_err(self.failed("set its hash_table"))
     }
 
     fn set_multicast_list(&self, control: Control, on: bool) -> Result<(), String> {

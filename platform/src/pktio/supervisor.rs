@@ -209,7 +209,12 @@ impl<'a> Supervision<'a> {
         if setup.port.is_raised(Signal::Recovering) {
             return;
         }
-        setup.port.take(Signal::Recovered);
+        if setup.port.take(Signal::Recovered) {
+            // SAFETY: `close` has kept every other thread away. bnxt restores all else by itself.
+            if let Err(error) = setup.set_hash_table(unsafe { setup.port.control() }) {
+                say!(Warn, "{error}");
+            }
+        }
         if setup.port.is_raised(Signal::NeedsReset) {
             let (due, delay) = self.retry;
             if Instant::now() < due {

@@ -119,6 +119,20 @@ impl Port {
         Ok(())
     }
 
+    /// Makes virtio free the packets in its rings, which it does only when its features change. One of
+    /// these two configurations changes them, even if the device then refuses RSS.
+    ///
+    /// # Safety
+    /// The port is stopped and the caller's alone, and is configured again before it starts.
+    pub unsafe fn renegotiate(self) {
+        for mode in [sys::RTE_ETH_MQ_RX_RSS, sys::RTE_ETH_MQ_RX_NONE] {
+            let mut conf = sys::rte_eth_conf::default();
+            conf.rxmode.mq_mode = mode;
+            // SAFETY: the caller's promise.
+            let _ = attempt(|| unsafe { sys::rte_eth_dev_configure(self.0, 1, 1, &conf) });
+        }
+    }
+
     /// The checksums that it is configured to check, and whether it is to send chains.
     pub fn configured_offloads(self) -> Result<(Checksums, bool)> {
         let mut conf = sys::rte_eth_conf::default();
