@@ -1,6 +1,7 @@
 //! Configuring, starting and stopping: the checks of `rte_ethdev.c`, then the driver's.
 
 use std::collections::VecDeque;
+use std::mem::take;
 
 use dpdk_sys as sys;
 use libc::{EBUSY, EINVAL, EIO, ENOMEM, ENOSPC, ENOTSUP};
@@ -94,8 +95,18 @@ impl Device {
         let key_fits = hash.rss_key.is_null() || usize::from(hash.rss_key_len) == profile.key_len;
         require(key_fits || !(profile.refuses_other_keys || strict_checks_key_length), EINVAL)?;
 
-        self.release_queues();
+        // virtio_dev_configure empties the rings only when the features that it negotiates change.
+        let features =
+            (rss, conf.rxmode.offloads & L4_SUMS != 0, conf.txmode.offloads & L4_SUMS != 0);
+        if std::mem::replace(&mut self.port.features, features) == features && profile.is("virtio")
+        {
+            self.keep_rings();
+        } else {
+            self.release_queues();
+        }
         let port = &mut self.port;
+        port.rx.clear();
+        port.tx.clear();
         port.rx.resize_with(rx.into(), || None);
         port.tx.resize_with(tx.into(), || None);
         port.settings.rx_queues = rx.into();
@@ -206,6 +217,7 @@ impl Device {
             let fixed = SPEEDS.iter().find(|speed| speed.0 == speeds);
             self.port.settings.fixed_speed = fixed.map(|speed| speed.1);
         }
+        self.release_kept();
         let (plain, scattering) = profile.mbufs_per_descriptor;
         let factor = if self.scatters() { scattering } else { plain };
         for queue in self.port.rx.iter_mut().flatten() {
@@ -235,7 +247,7 @@ impl Device {
     }
 
     pub fn stop(&mut self) {
-        if !std::mem::take(&mut self.port.settings.started) {
+        if !take(&mut self.port.settings.started) {
             return;
         }
         self.port.table.clear();
@@ -290,7 +302,26 @@ impl Device {
         Ok(())
     }
 
+    /// Sets the rings' mbufs aside, for the rings that replace them.
+    fn keep_rings(&mut self) {
+        let port = &mut self.port;
+        for queue in port.rx.iter_mut().flatten() {
+            port.kept.extend(queue.posted.drain(..));
+            port.kept_pools.push(queue.pool);
+        }
+        for queue in port.tx.iter_mut().flatten() {
+            port.kept.extend(queue.ring.drain(..).map(|(mbuf, _)| mbuf));
+            port.kept_pools.append(&mut queue.pools);
+        }
+    }
+
+    fn release_kept(&mut self) {
+        let (mbufs, pools) = (take(&mut self.port.kept), take(&mut self.port.kept_pools));
+        self.release(mbufs, &pools);
+    }
+
     fn release_queues(&mut self) {
+        self.release_kept();
         (0..self.port.rx.len()).for_each(|index| self.release_rx(index));
         (0..self.port.tx.len()).for_each(|index| self.release_tx(index));
     }
@@ -364,8 +395,9 @@ impl Device {
 
     pub fn stats(&self, stats: &mut sys::rte_eth_stats) -> Outcome {
         *stats = sys::rte_eth_stats::default();
-        // bnxt_stats.c
-        require(!self.is_dead() && (self.port.settings.started || !self.profile.is("bnxt")), EIO)?;
+        // ixgbevf_dev_stats_get only reads registers, and bnxt_stats.c wants a started port.
+        require(!self.is_dead() || self.profile.is("ixgbevf"), EIO)?;
+        require(self.port.settings.started || !self.profile.is("bnxt"), EIO)?;
         let counters = &self.port.counters;
         let counted = if self.profile.is("bnxt") { 16 } else { usize::MAX };
         for (index, counts) in counters.queues.iter().enumerate().take(counted) {

@@ -107,6 +107,11 @@ pub struct Port {
     pub vlans: Vec<u16>,
     pub rx: Vec<Option<RxQueue>>,
     pub tx: Vec<Option<TxQueue>>,
+    /// What virtio has negotiated: RSS, receive checksums and transmit checksums.
+    pub features: (bool, bool, bool),
+    /// The mbufs that virtio's rings hold from an earlier configuration, and their pools.
+    pub kept: Vec<Mbuf>,
+    pub kept_pools: Vec<Pool>,
     pub counters: Counters,
     pub callbacks: Vec<Callback>,
     pub offered: u64,

@@ -95,6 +95,7 @@ impl Pool {
     pub fn room(self) -> usize {
         // SAFETY: the pool is alive.
         usize::from(unsafe { sys::shim_pktmbuf_room(self.0) })
+            .saturating_sub(sys::RTE_PKTMBUF_HEADROOM as usize)
     }
 
     /// All of `count` mbufs, or none.
