@@ -182,6 +182,9 @@ unsafe extern "C" fn receive(queue: *mut c_void, mbufs: *mut RawMbuf, count: u16
     // SAFETY: DPDK passes back what `install` gave it.
     let Queue { model, index } = unsafe { &*queue.cast() };
     let packets = model.enter(false, *index, |device| device.receive(*index, count.into()));
+    if packets.is_empty() {
+        crate::cpus::make_way();
+    }
     for (at, packet) in packets.iter().enumerate() {
         // SAFETY: the array has room for `count`.
         unsafe { mbufs.add(at).write(packet.0) };
