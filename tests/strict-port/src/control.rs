@@ -114,8 +114,8 @@ impl Device {
         port.settings.rx_offloads = conf.rxmode.offloads;
         port.settings.tx_offloads = conf.txmode.offloads;
         port.mtu = mtu as u16;
-        // In ena_ethdev.c only ena_mtu_set tells the device.
-        if !profile.is("ena") {
+        // Only ena_mtu_set and mlx5_dev_set_mtu tell these devices.
+        if !profile.is("ena") && !profile.is("mlx5") {
             port.settings.mtu = port.mtu;
         }
         port.speeds = conf.link_speeds;
@@ -126,7 +126,8 @@ impl Device {
         port.key = (1..=profile.key_len as u32)
             .map(|at| (at.pow(3).wrapping_mul(0x9e37_79b9) >> 24) as u8)
             .collect();
-        port.key_address = if key_fits { hash.rss_key as usize } else { 0 };
+        port.key_address =
+            if key_fits && !self.environment.keeps_key { hash.rss_key as usize } else { 0 };
         port.table.clear();
         port.configured = true;
         if !profile.reads_key_at_start {
@@ -158,7 +159,14 @@ impl Device {
         }))
     }
 
-    pub fn set_up_rx(&mut self, index: u16, count: u16, socket: i32, pool: Pool) -> Outcome {
+    pub fn set_up_rx(
+        &mut self,
+        index: u16,
+        count: u16,
+        socket: i32,
+        drops: bool,
+        pool: Pool,
+    ) -> Outcome {
         let profile = self.profile;
         require(usize::from(index) < self.port.rx.len() && index < profile.queues.0, EINVAL)?;
         require(!pool.0.is_null() && pool.room() >= profile.least_buffer, EINVAL)?;
@@ -167,9 +175,15 @@ impl Device {
         let fits = buffer >= self.longest_frame() || profile.scatters_unasked || self.scatters();
         require(fits, if profile.is("mlx5") { ENOSPC } else { EINVAL })?;
         self.release_rx(index.into());
+        // ICE_RXQ_REARM_THRESH in ice_rxtx.h
+        if profile.is("ice") && size <= 64 {
+            self.violate("a receive ring too small for the vector path to refill");
+        }
+        // ixgbe_dev_rx_init and ixgbevf_dev_rx_init in ixgbe_rxtx.c
+        let blocks = profile.name.starts_with("ixgbe") && !drops;
         let (posted, arrived) = (VecDeque::new(), VecDeque::new());
         self.port.rx[usize::from(index)] =
-            Some(RxQueue { size, pool, buffer, posted, arrived, used: 0 });
+            Some(RxQueue { size, pool, buffer, blocks, posted, arrived, used: 0 });
         self.port.settings.rx_descriptors = size;
         self.port.settings.socket = socket;
         Ok(())
@@ -211,6 +225,10 @@ impl Device {
             return Err(EINVAL);
         }
         require(!profile.rx_queues_power_of_two || self.port.rx.len().is_power_of_two(), EINVAL)?;
+        // virtio_rx_offload in virtio_rxtx.c
+        if profile.is("virtio") && self.port.settings.rx_offloads & L4_SUMS != 0 {
+            self.violate("with receive checksums, the host hands over unfinished frames");
+        }
         if profile.fixed_speed {
             let speeds = self.port.speeds & !1;
             require(speeds & !profile.speeds == 0, EINVAL)?;
@@ -287,7 +305,7 @@ impl Device {
         port.groups.clear();
         port.vlans.clear();
         port.counters = Counters::default();
-        port.settings.mac = self.factory_mac;
+        port.settings.mac = self.environment.assigned_mac.unwrap_or(self.factory_mac);
         port.settings.mtu = 1500;
         port.settings.pause_rx = false;
         port.settings.pause_tx = false;

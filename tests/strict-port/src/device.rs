@@ -51,6 +51,8 @@ pub struct RxQueue {
     pub size: usize,
     pub pool: Pool,
     pub buffer: usize,
+    /// Whether the ring holds up the others when it is full.
+    pub blocks: bool,
     pub posted: VecDeque<Mbuf>,
     pub arrived: VecDeque<(Vec<u8>, Metadata)>,
     pub used: usize,
@@ -132,6 +134,8 @@ pub struct Callback {
 pub struct Environment {
     pub no_carrier: bool,
     pub link_polls: u64,
+    pub keeps_key: bool,
+    pub assigned_mac: Option<[u8; 6]>,
     pub wire_held: bool,
     pub needs_reset: bool,
     pub reset_unnoticed: bool,

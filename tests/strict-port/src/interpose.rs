@@ -89,6 +89,10 @@ interpose! {
     fn rte_eth_dev_configure(rx: u16, tx: u16, conf: *const sys::rte_eth_conf) {
         model.exclusive("configure").configure(rx, tx, conf.as_ref().ok_or(EINVAL)?)?;
         model.install(port);
+        // iavf_dev_configure has the device reset to get more queues, which 24.11 reports.
+        if model.lock().profile.is("iavf") && rx.max(tx) > 4 {
+            model.raise(sys::RTE_ETH_EVENT_INTR_RESET);
+        }
         Ok(())
     }
     fn rte_eth_dev_conf_get(conf: *mut sys::rte_eth_conf) {
@@ -127,9 +131,11 @@ interpose! {
         Ok(())
     }
     fn rte_eth_rx_queue_setup(
-        queue: u16, count: u16, socket: u32, conf: *const c_void, pool: *mut sys::rte_mempool
+        queue: u16, count: u16, socket: u32, conf: *const sys::rte_eth_rxconf,
+        pool: *mut sys::rte_mempool
     ) {
-        model.lock().set_up_rx(queue, count, socket as i32, Pool(pool))
+        let drops = conf.as_ref().is_some_and(|conf| conf.rx_drop_en != 0);
+        model.lock().set_up_rx(queue, count, socket as i32, drops, Pool(pool))
     }
     fn rte_eth_tx_queue_setup(queue: u16, count: u16, socket: u32, conf: *const c_void) {
         model.lock().set_up_tx(queue, count, socket as i32)

@@ -172,6 +172,16 @@ impl Nic {
         }
     }
 
+    /// The device hashes with its own key, whatever it is given, as some of ena's do.
+    pub fn keep_key(&self) {
+        self.0.lock().environment.keeps_key = true;
+    }
+
+    /// The host gives the device another address, from its next reset on.
+    pub fn assign_mac(&self, mac: [u8; 6]) {
+        self.0.lock().environment.assigned_mac = Some(mac);
+    }
+
     /// Sets what `rte_eth_dev_socket_id` returns.
     pub fn set_node(&self, node: i32) {
         self.0.lock().environment.node = Some(node);

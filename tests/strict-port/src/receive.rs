@@ -48,11 +48,13 @@ impl Device {
             }
         }
         let most = if self.scatters() { self.profile.most_rx_segments } else { 1 };
+        let blocked =
+            self.port.rx.iter().flatten().any(|queue| queue.blocks && queue.used == queue.size);
         let Some(Some(queue)) = self.port.rx.get_mut(index) else { return };
         let segments = bytes.len().div_ceil(queue.buffer);
         if too_long || segments > most {
             self.port.counters.rx_errors += 1;
-        } else if queue.used + segments > queue.size {
+        } else if blocked || queue.used + segments > queue.size {
             self.port.counters.missed += 1;
         } else {
             queue.used += segments;
