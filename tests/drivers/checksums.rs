@@ -3,7 +3,7 @@
 use odp::prelude::*;
 
 use crate::common::frames::{damaged, ethernet, ipv4, summed};
-use crate::rig::every_profile;
+use crate::rig::{every_profile, receive};
 
 #[test]
 fn every_checksum_gets_its_true_verdict() {
@@ -64,17 +64,21 @@ fn every_checksum_leaves_right() {
 }
 
 #[test]
-fn a_packet_that_a_full_ring_refused_leaves_right_later() {
+fn a_packet_that_a_full_ring_refused_leaves_right_later_or_by_another_port() {
     every_profile(|rig| {
         let config = PktioConfig::new().insert_checksums(Checksums::all());
         let port = rig.start(config.output_descriptors(512));
+        let other = rig.odp.started("loop", rig.pool, PktioConfig::new());
         for (frame, fields) in summed(18).into_iter().step_by(3) {
             let (mut output, bad) = (port.output(0).unwrap(), damaged(&frame, &fields));
             rig.nic.hold_wire(true);
-            let refused = (0..2000).find_map(|_| output.send(rig.packet(&bad)).err()).unwrap();
+            let mut refuse = || (0..513).find_map(|_| output.send(rig.packet(&bad)).err()).unwrap();
+            let (first, second) = (refuse().item, refuse().item);
             rig.nic.hold_wire(false);
-            output.send(refused.item).unwrap();
+            output.send(first).unwrap();
             assert!(rig.nic.take_sent().iter().all(|sent| *sent == frame));
+            other.output(0).unwrap().send(second).unwrap();
+            assert_eq!(receive(&other, 0)[0].to_vec(), frame);
         }
     });
 }

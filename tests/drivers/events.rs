@@ -8,7 +8,7 @@ use odp::prelude::*;
 
 use crate::common::frames::udp;
 use crate::common::{eventually, fails};
-use crate::rig::{Rig, await_event, every_profile, next_event, receive};
+use crate::rig::{Rig, await_event, every_profile, next_event, patiently, receive};
 
 #[test]
 fn a_change_of_carrier_is_an_event_with_or_without_an_interrupt() {
@@ -20,6 +20,20 @@ fn a_change_of_carrier_is_an_event_with_or_without_an_interrupt() {
             assert_eq!((next_event(&port), port.link().up), (event, up));
         }
         assert_eq!(port.next_event(), None);
+    });
+}
+
+#[test]
+fn a_carrier_that_was_lost_while_nobody_asked_is_reported() {
+    every_profile(|rig| {
+        if rig.is(&["ixgbe", "ixgbevf"]) {
+            let port = rig.start(PktioConfig::new());
+            assert_eq!(next_event(&port), PktioEvent::LinkUp);
+            rig.nic.set_carrier(false);
+            rig.await_ticks(1);
+            rig.nic.set_carrier(true);
+            assert_eq!(next_event(&port), PktioEvent::LinkDown);
+        }
     });
 }
 
@@ -73,7 +87,8 @@ fn a_port_that_awaits_its_reset_refuses_packets_and_can_be_stopped() {
         let mut port = rig.start(PktioConfig::new());
         rig.nic.raise_reset(u32::MAX);
         await_event(&port, PktioEvent::Reset);
-        eventually(|| port.output(0).unwrap().send(rig.packet(&udp(7, 18))).err());
+        patiently(|| (!rig.nic.settings().started).then_some(()));
+        assert!(port.output(0).unwrap().send(rig.packet(&udp(7, 18))).is_err());
         assert!(receive(&port, 0).is_empty() && !port.link().up);
         port.stop().unwrap();
         rig.nic.raise_reset(0);
@@ -106,10 +121,18 @@ fn a_driver_that_recovers_by_itself_is_left_alone_meanwhile() {
             return;
         }
         let mut port = rig.start(PktioConfig::new().inputs(2).hash_table([1]));
+        port.set_link_up(false).unwrap();
         rig.nic.begin_recovery();
         await_event(&port, PktioEvent::Reset);
+        // Time for a recovery to be announced too soon. On a slow machine the test only checks less.
+        std::thread::sleep(Duration::from_millis(200));
+        assert!(
+            std::iter::from_fn(|| port.next_event()).all(|event| event != PktioEvent::Recovered)
+        );
         rig.nic.end_recovery(true);
         await_event(&port, PktioEvent::Recovered);
+        assert!(!port.link().up, "a link that was set down stays down");
+        port.set_link_up(true).unwrap();
         assert!((0..32).all(|flow| rig.deliver(&port, &rig.flow(flow)).unwrap().0 == 1));
 
         rig.nic.begin_recovery();

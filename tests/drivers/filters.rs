@@ -39,7 +39,7 @@ fn the_longest_multicast_list_admits_its_members_alone() {
         let most = rig.open().capability().max_multicast;
         let list = |len| PktioConfig::new().multicast((0..len).map(group).collect::<Vec<_>>());
         fails(rig.open().configure(&list(most + 1)), &["multicast"]);
-        assert!(most != 0 || !rig.facts.multicast_filter);
+        assert_eq!(most == 0, rig.is(&["ena", "vmxnet3"]));
         if most != 0 {
             rig.lasts(list(most), |port| {
                 assert!((0..most).all(|number| hears(rig, port, group(number).0)));

@@ -100,6 +100,8 @@ fn a_symmetric_hash_brings_both_directions_to_one_input() {
 #[test]
 fn the_table_chooses_the_input() {
     every_profile(|rig| {
+        // mlx5 reports the size of the table that it last had.
+        rig.start(four());
         let table = [3, 3, 1, 3, 3, 3, 3, 3];
         let size = rig.open().capability().hash_table_size;
         fails(rig.open().configure(&four().hash_table(vec![0; size + 1])), &["table"]);

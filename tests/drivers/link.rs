@@ -24,6 +24,7 @@ fn flow_control_is_set_or_refused() {
                 assert_eq!(settings.pause_tx, wanted.contains(FlowControl::SEND));
                 assert_eq!(port.link().flow_control, wanted);
             });
+            assert!(rig.start(PktioConfig::new()).link().flow_control.is_empty());
         }
     });
 }

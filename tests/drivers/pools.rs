@@ -1,5 +1,7 @@
 //! The packets that rings keep from their pool.
 
+use std::time::Duration;
+
 use odp::prelude::*;
 
 use crate::common::fails;
@@ -71,7 +73,9 @@ fn an_idle_ring_gives_its_packets_back_where_the_driver_allows_it() {
         for config in [&plain, &summing, &segmented] {
             let port = rig.start(config.clone());
             let mut output = port.output(0).unwrap();
+            rig.nic.hold_wire(true);
             (0..192).for_each(|flow| output.send(rig.packet(&udp(flow, 18))).unwrap());
+            rig.nic.hold_wire(false);
             if rig.nic.facts().cleanup || rig.is(&["vmxnet3"]) {
                 patiently(|| (rig.nic.kept_by_tx() < 32).then_some(()));
             } else if rig.is(&["iavf"]) {
@@ -79,6 +83,19 @@ fn an_idle_ring_gives_its_packets_back_where_the_driver_allows_it() {
                 rig.await_ticks(5);
             }
             assert_eq!(rig.nic.take_sent().len(), 192);
+        }
+    });
+}
+
+#[test]
+fn a_sender_waits_while_its_ring_is_cleaned() {
+    every_profile(|rig| {
+        if rig.is(&["ena"]) {
+            let port = rig.start(PktioConfig::new());
+            rig.send(&port, rig.packet(&udp(7, 18)));
+            rig.nic.linger(Duration::from_millis(100));
+            patiently(|| (rig.nic.cleanups() != 0).then_some(()));
+            assert_eq!(rig.send(&port, rig.packet(&udp(7, 18))).len(), 1);
         }
     });
 }

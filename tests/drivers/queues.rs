@@ -1,5 +1,7 @@
 //! Queues, their rings and their counters.
 
+use std::time::Duration;
+
 use odp::prelude::*;
 
 use crate::common::frames::udp;
@@ -86,6 +88,22 @@ fn an_input_that_nobody_reads_holds_up_no_other() {
         rig.nic.inject(&served);
         assert_eq!(receive(&port, 1).len(), 1);
         assert_eq!(port.stats().in_discards, if rig.is(&["ixgbevf"]) { 0 } else { 2 });
+    });
+}
+
+#[test]
+fn outputs_beyond_the_devices_queues_take_turns() {
+    every_profile(|rig| {
+        let queues = rig.facts.max_tx_queues;
+        if queues <= 16 {
+            let (port, pool) = (rig.start(PktioConfig::new().outputs(queues + 1)), rig.pool);
+            rig.nic.linger(Duration::from_millis(2));
+            rig.odp.crowd(2, |worker, _| {
+                let mut output = port.output(worker * queues).unwrap();
+                (0..10).for_each(|_| output.send(pool.alloc_from(&udp(7, 18)).unwrap()).unwrap());
+            });
+            assert_eq!(rig.nic.take_sent().len(), 20);
+        }
     });
 }
 

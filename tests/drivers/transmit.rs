@@ -56,14 +56,14 @@ fn a_packet_of_any_segments_leaves_whole_and_in_its_turn() {
                 burst.fill_from([rig.chain(starts.windows(2).map(|at| &frame[at[0]..at[1]]))]);
             }
             let (head, tail) = frame.split_at(14);
-            burst.fill_from([rig.chain([head, tail]), rig.chain([&[][..], head, tail])]);
-            burst.fill_from([rig.chain([&frame[..99], &[], &frame[99..], &[]])]);
             let mut original = rig.packet(&frame);
-            burst.fill_from([original.reference(0).unwrap()]);
-            let mut emptied = rig.chain([head, &frame]);
-            if emptied.pull_head(14).is_ok() {
-                burst.fill_from([emptied]);
-            }
+            let hosts = rig.packet(&frame).into_raw();
+            // SAFETY: the mbuf is ours, and stays a sound packet.
+            let hosts = unsafe {
+                strict_port::append_empty_segment(hosts);
+                Packet::from_raw(hosts)
+            };
+            burst.fill_from([rig.chain([head, tail]), original.reference(0).unwrap(), hosts]);
             let count = burst.len();
             assert_eq!(port.output(0).unwrap().transmit(&mut burst), count);
             assert!(rig.nic.take_sent() == vec![frame.clone(); count]);
@@ -94,14 +94,16 @@ fn a_frame_that_cannot_be_sent_is_counted_and_holds_up_no_other() {
 }
 
 #[test]
-fn what_a_stop_finds_unsent_is_counted() {
+fn what_a_stop_finds_unsent_or_unread_is_counted() {
     every_profile(|rig| {
         let mut port = rig.start(PktioConfig::new());
         for held in [false, true] {
             rig.nic.hold_wire(held);
             (0..50).for_each(|flow| _ = rig.send(&port, rig.packet(&udp(flow, 18))));
         }
+        (0..5).for_each(|flow| rig.nic.inject(&rig.flow(flow)));
         port.stop().unwrap();
-        assert_eq!((port.stats().out_packets, port.stats().out_discards), (50, 50));
+        let stats = port.stats();
+        assert_eq!((stats.out_packets, stats.out_discards, stats.in_discards), (50, 50, 5));
     });
 }

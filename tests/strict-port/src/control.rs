@@ -146,7 +146,12 @@ impl Device {
         }
     }
 
-    fn ring_size(&self, count: u16, limits: (u16, u16, u16)) -> Result<usize, i32> {
+    fn ring_size(&self, count: u16, limits: (u16, u16, u16), socket: i32) -> Result<usize, i32> {
+        // SAFETY: both read the EAL's configuration, and the second checks its index.
+        let exists = unsafe {
+            (0..sys::rte_socket_count()).any(|at| sys::rte_socket_id_by_idx(at) == socket)
+        };
+        require(exists || socket == -1, ENOMEM)?;
         require(!self.port.settings.started, EBUSY)?;
         let count = if count == 0 { DEFAULT_RING } else { count };
         require(adjust(count, limits) == count, EINVAL)?;
@@ -170,7 +175,7 @@ impl Device {
         let profile = self.profile;
         require(usize::from(index) < self.port.rx.len() && index < profile.queues.0, EINVAL)?;
         require(!pool.0.is_null() && pool.room() >= profile.least_buffer, EINVAL)?;
-        let size = self.ring_size(count, profile.rx_descriptors)?;
+        let size = self.ring_size(count, profile.rx_descriptors, socket)?;
         let buffer = pool.room() - pool.room() % profile.buffer_step;
         let fits = buffer >= self.longest_frame() || profile.scatters_unasked || self.scatters();
         require(fits, if profile.is("mlx5") { ENOSPC } else { EINVAL })?;
@@ -191,7 +196,7 @@ impl Device {
 
     pub fn set_up_tx(&mut self, index: u16, count: u16, socket: i32) -> Outcome {
         require(usize::from(index) < self.port.tx.len() && index < self.profile.queues.1, EINVAL)?;
-        let mut size = self.ring_size(count, self.profile.tx_descriptors)?;
+        let mut size = self.ring_size(count, self.profile.tx_descriptors, socket)?;
         // ixgbe_dev_tx_queue_setup and mlx5_tx_queue_pre_setup
         require(!self.profile.name.starts_with("ixgbe") || size.is_multiple_of(32), EINVAL)?;
         if self.profile.is("mlx5") {

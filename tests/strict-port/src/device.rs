@@ -1,6 +1,7 @@
 //! The state of one device.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use crate::dpdk::{Mbuf, Metadata, Pool, RX_SCATTER};
 use crate::profiles::Profile;
@@ -136,6 +137,8 @@ pub struct Environment {
     pub link_polls: u64,
     pub keeps_key: bool,
     pub assigned_mac: Option<[u8; 6]>,
+    pub linger: Duration,
+    pub cleanups: u64,
     pub wire_held: bool,
     pub needs_reset: bool,
     pub reset_unnoticed: bool,

@@ -23,6 +23,8 @@ mod receive;
 mod registry;
 mod transmit;
 
+use std::time::Duration;
+
 use dpdk_sys as sys;
 
 use device::Environment;
@@ -38,6 +40,16 @@ pub fn vdev(profile: &str, n: usize) -> String {
     format!("net_null_{profile}_{n}")
 }
 
+/// Gives a packet an empty last segment, as a host's packet may have.
+///
+/// # Safety
+/// The caller owns the mbuf.
+pub unsafe fn append_empty_segment(mbuf: *mut std::ffi::c_void) {
+    let packet = dpdk::Mbuf(mbuf.cast());
+    let segments = packet.pool().take(1).expect("the pool has an mbuf left");
+    packet.append(&segments[0], &[]);
+}
+
 /// What a device can do.
 #[derive(Clone, Copy, Debug)]
 pub struct Facts {
@@ -51,8 +63,7 @@ pub struct Facts {
     pub removable: bool,
     /// `rte_eth_tx_done_cleanup` works on the present transmit path.
     pub cleanup: bool,
-    /// It takes a list of multicast addresses.
-    pub multicast_filter: bool,
+
     /// It has promiscuous and all-multicast modes.
     pub promiscuous: bool,
     /// It filters and strips VLAN tags.
@@ -119,6 +130,16 @@ impl Nic {
         self.0.lock().environment.link_polls
     }
 
+    /// Makes each later burst and cleanup take this long, so that two threads in one queue meet.
+    pub fn linger(&self, time: Duration) {
+        self.0.lock().environment.linger = time;
+    }
+
+    /// How many cleanups have begun.
+    pub fn cleanups(&self) -> u64 {
+        self.0.lock().environment.cleanups
+    }
+
     /// Plugs or pulls the cable. Without a carrier nothing arrives or leaves.
     pub fn set_carrier(&self, present: bool) {
         let mut device = self.0.lock();
@@ -156,6 +177,7 @@ impl Nic {
     pub fn end_recovery(&self, success: bool) {
         let mut device = self.0.lock();
         (device.environment.recovering, device.environment.removed) = (false, !success);
+        device.port.link_down = false;
         device.port.table = device.default_table(device.table_len());
         drop(device);
         self.0.raise(match success {
@@ -210,7 +232,7 @@ impl Nic {
             resets: profile.raises_reset,
             removable: profile.flags & dpdk::DEV_RMV != 0,
             cleanup: device.has_cleanup(),
-            multicast_filter: profile.multicast_list.is_some(),
+
             promiscuous: profile.promiscuous,
             vlan: profile.rx_offloads & dpdk::RX_VLAN_FILTER != 0,
             flow_control: profile.flow_control,

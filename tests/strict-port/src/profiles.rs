@@ -237,6 +237,8 @@ const ICE: Profile = Profile {
     reads_key_at_start: false,
     flow_control: false,
     fixed_speed: false,
+    // As in 22.11.0.
+    reported_segments: u16::MAX,
     ..I40E
 };
 

@@ -157,6 +157,11 @@ impl Model {
             device.violate(format!("a {direction} call on a stopped port"));
             T::default()
         };
+        let linger = device.environment.linger;
+        if !linger.is_zero() {
+            drop(device);
+            std::thread::sleep(linger);
+        }
         inside.store(false, SeqCst);
         result
     }

@@ -244,6 +244,7 @@ impl Device {
 
     /// Returns the number of packets freed, or a negative errno.
     pub fn clean(&mut self, index: usize, most: usize) -> i32 {
+        self.environment.cleanups += 1;
         if !self.has_cleanup() {
             if self.profile.cleanup == Cleanup::CorruptsVector {
                 self.violate("a cleanup on the vector path frees mbufs twice");
