@@ -210,6 +210,12 @@ pub fn narrow(number: impl TryInto<u32>) -> u32 {
     number.try_into().unwrap_or(u32::MAX)
 }
 
+/// A NUMA node, or `None` for the default one.
+pub fn numa_node(node: c_int) -> Outcome<Option<usize>> {
+    require(node >= ODPRS_NODE_ANY, "the node is negative, and not ODPRS_NODE_ANY")?;
+    Ok(node.try_into().ok())
+}
+
 pub fn nanos(span: Duration) -> u64 {
     span.as_nanos().try_into().unwrap_or(u64::MAX)
 }

@@ -76,9 +76,6 @@ c_api! {
     fn odp_pktio_headroom_set(_pktio: odp_pktio_t, _headroom: u32) -> c_int {
         absent("headroom for each port")?
     }
-    fn odp_pktio_mac_addr_set(_pktio: odp_pktio_t, _mac_addr: *const c_void, _size: c_int) -> c_int {
-        absent("way to set a port's address")?
-    }
     fn odp_pktout_ts_read(_pktio: odp_pktio_t, _ts: *mut odp_time_t) -> c_int {
         absent("transmit timestamps")?
     }

@@ -1,10 +1,11 @@
 //! A port's life and configuration. C sets things one by one, and each goes to the platform at once.
 
 use std::ffi::{CStr, CString, OsStr};
+use std::ops::RangeInclusive;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use odp::api::PktioStats;
+use odp::api::{FlowControl, PktioCapability, PktioStats};
 use odp::sync::{ReadGuard, RwLock};
 
 use crate::pktio_queues::Ends;
@@ -52,6 +53,24 @@ impl Port {
         self.name.to_bytes().starts_with(b"loop") && *self.driver == *c"net_ring"
     }
 
+    pub fn counts_bytes(&self) -> bool {
+        ![c"net_null", c"net_ring"].contains(&&*self.driver)
+    }
+
+    pub fn warn(&self, text: &str) {
+        Dpdk::log(LogLevel::Warning, &format!("port '{}' {text}", self.name.to_string_lossy()));
+    }
+
+    pub fn capability(&self) -> Outcome<PktioCapability> {
+        Ok(self.read()?.port.capability())
+    }
+
+    /// The same before a change, which a forked process is told that it cannot make.
+    pub fn settable(&self) -> Outcome<PktioCapability> {
+        skin::founder_only("configure a port")?;
+        self.capability()
+    }
+
     /// Fails unless this process's heap has what the port points to.
     pub fn known(&self) -> Outcome<&Self> {
         require(
@@ -81,7 +100,7 @@ impl Port {
         then: impl FnOnce(&Pktio) -> Outcome<()>,
     ) -> Outcome<c_int> {
         self.edit("configure a port", |state| {
-            require(!state.started, "the port is started")?;
+            require(!state.started, "the port is started: stop it first")?;
             let mut config = state.config.clone();
             edit(&mut config);
             state.port.configure(&config)?;
@@ -90,9 +109,39 @@ impl Port {
         })
     }
 
-    fn change(&self, edit: impl FnOnce(&mut PktioConfig)) -> Outcome<c_int> {
+    pub fn change(&self, edit: impl FnOnce(&mut PktioConfig)) -> Outcome<c_int> {
         self.change_then(edit, |_| Ok(()))
     }
+
+    /// Pause frames are off by ODP's default, so a device that reports them and refuses to change
+    /// them, as some virtual functions do, starts with its own.
+    fn start(&self, state: &mut State) -> Outcome<()> {
+        let Err(error) = state.port.start() else { return Ok(()) };
+        let is_default = state.config.flow_control == Some(FlowControl::empty());
+        if !(is_default && error.to_string().contains("flow_control")) {
+            return Err(error.into());
+        }
+        state.config.flow_control = None;
+        state.port.configure(&state.config)?;
+        state.port.start()?;
+        self.warn(&format!("keeps its own flow control, since {error}"));
+        Ok(())
+    }
+}
+
+/// `None` for a port that cannot be told and is not asked for pause frames.
+fn flow_control(
+    config: &odp_pktio_config_t,
+    can: &PktioCapability,
+) -> Outcome<Option<FlowControl>> {
+    let (receive, send) = (config.flow_control.pause_rx, config.flow_control.pause_tx);
+    if receive.max(send) > ODP_PKTIO_LINK_PAUSE_ON {
+        absent("priority-based flow control")?
+    }
+    let mut mode = FlowControl::empty();
+    mode.set(FlowControl::RECEIVE, receive == ODP_PKTIO_LINK_PAUSE_ON);
+    mode.set(FlowControl::SEND, send == ODP_PKTIO_LINK_PAUSE_ON);
+    Ok((can.flow_control || !mode.is_empty()).then_some(mode))
 }
 
 fn enter(
@@ -108,7 +157,8 @@ fn enter(
     if param.out_mode == ODP_PKTOUT_MODE_TM {
         absent("traffic manager")?
     }
-    let (info, config) = (port.info(), PktioConfig::new().inputs(0).outputs(0));
+    let (info, mut config) = (port.info(), PktioConfig::new().inputs(0).outputs(0));
+    config.flow_control = port.capability().flow_control.then_some(FlowControl::empty());
     let (driver, state) = (
         CString::new(info.driver).unwrap_or_default(),
         State { port, config, started: false, zero: PktioStats::default() },
@@ -146,9 +196,9 @@ c_api! {
         (inputs == 0).then(|| crate::pktio_queues::configure_inputs(&pktio, None)).transpose()?;
         (outputs == 0).then(|| crate::pktio_queues::configure_outputs(&pktio, None)).transpose()?;
         pktio.edit("start a port", |state| {
-            state.port.start()?;
+            (*pktio).start(state)?;
             state.started = true;
-            pktio.ends.take(state)
+            pktio.ends.take(state, pktio.counts_bytes())
         })?
     }
     fn odp_pktio_stop(pktio: odp_pktio_t) -> c_int {
@@ -173,12 +223,18 @@ c_api! {
     }
 
     fn odp_pktio_capability(pktio: odp_pktio_t, capa: Out<odp_pktio_capability_t>) -> c_int {
-        let (own, vectors) = (pktio.valid()?.read()?.port.capability(), crate::queue::aggregator_capability(&instance()?));
+        let (own, vectors) = (pktio.valid()?.capability()?, crate::queue::aggregator_capability(&instance()?));
         capa.fill(|capa| {
             [capa.max_input_queues, capa.max_output_queues] = [own.max_inputs, own.max_outputs].map(|most| narrow(most).min(ODP_PKTIN_MAX_QUEUES));
             (capa.config.pktin.all_bits, capa.config.pktout.all_bits) = (INPUT_OPTIONS, OUTPUT_OPTIONS);
             capa.config.parser.layer = ODP_PROTO_LAYER_ALL;
             capa.set_op.op.set_promisc_mode(pktio.filters.into());
+            capa.set_op.op.set_mac_addr(own.set_mac.into());
+            capa.flow_control.set_pause_rx(own.flow_control.into());
+            capa.flow_control.set_pause_tx(own.flow_control.into());
+            let ends = |range: &Option<RangeInclusive<usize>>| range.clone().map_or((0, 0), |range| (narrow(*range.start()), narrow(*range.end())));
+            (capa.min_input_queue_size, capa.max_input_queue_size) = ends(&own.input_descriptors);
+            (capa.min_output_queue_size, capa.max_output_queue_size) = ends(&own.output_descriptors);
             capa.config.enable_loop = pktio.is_loop();
             capa.set_op.op.set_maxlen((own.min_mtu < own.max_mtu).into());
             let [least, most] = [own.min_mtu, own.max_mtu].map(|mtu| narrow(mtu + HEADER));
@@ -187,7 +243,7 @@ c_api! {
             let odp_event_aggr_capability_t { max_size, min_size, max_tmo_ns, min_tmo_ns, .. } = vectors;
             capa.vector = odp_pktin_vector_capability_t { supported: ODP_SUPPORT_YES, max_size, min_size, max_tmo_ns, min_tmo_ns };
             // Packets, discards and errors each way, and bytes where a driver counts them.
-            let bytes = u64::from(!["net_null", "net_ring"].iter().any(|name| pktio.driver.to_bytes() == name.as_bytes()));
+            let bytes = u64::from(pktio.counts_bytes());
             capa.stats.pktio.all_counters = (0b110_0010 | bytes) * (1 | 1 << 7);
             [capa.stats.pktin_queue.all_counters, capa.stats.pktout_queue.all_counters] = [0b10 | bytes; 2];
         })?
@@ -197,19 +253,26 @@ c_api! {
     }
     fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_config_t>) -> c_int {
         let config = config.copied().unwrap_or(std::mem::zeroed());
-        let (inward, outward, flow) = (config.pktin.all_bits, config.pktout.all_bits, config.flow_control);
+        let (inward, outward) = (config.pktin.all_bits, config.pktout.all_bits);
         let others = [config.enable_loop && !pktio.valid()?.known()?.is_loop(), config.inbound_ipsec, config.outbound_ipsec, config.enable_lso, config.reassembly.en_ipv4, config.reassembly.en_ipv6];
         let completes = config.tx_compl.mode_event() | config.tx_compl.mode_poll() != 0;
-        if inward & !INPUT_OPTIONS | outward & !OUTPUT_OPTIONS != 0 || others.contains(&true) || completes || flow.pause_rx > 0 || flow.pause_tx > 0 {
+        if inward & !INPUT_OPTIONS | outward & !OUTPUT_OPTIONS != 0 || others.contains(&true) || completes {
             absent("such port option: see odp_pktio_capability")?
         }
         let checksums = |bits: u64| Checksums::from_bits_truncate(bits as u8);
-        pktio.valid()?.change(|own| {
+        let flow_control = flow_control(&config, &pktio.valid()?.settable()?)?;
+        pktio.change(|own| {
+            own.flow_control = flow_control;
             (own.timestamps, own.check_checksums) = (inward & 3 != 0, checksums(inward >> 2));
             own.insert_checksums = (!checksums(outward >> 1).is_empty()).then(|| checksums(outward >> 1) & checksums(outward >> 5));
         })?
     }
     fn odp_pktio_promisc_mode_set(pktio: odp_pktio_t, enable: odp_bool_t) -> c_int { pktio.valid()?.change(|own| own.promiscuous = Some(enable))? }
+    fn odp_pktio_mac_addr_set(pktio: odp_pktio_t, mac_addr: *const c_void, size: c_int) -> c_int {
+        require(size == 6, "an address has 6 bytes")?;
+        let bytes = mac_addr.cast::<[u8; 6]>().as_ref().ok_or_else(|| invalid("the address is null"))?;
+        pktio.valid()?.change(|own| own.mac = Some(MacAddr(*bytes)))?
+    }
     fn odp_pktio_maxlen_set(pktio: odp_pktio_t, maxlen_input: u32, maxlen_output: u32) -> c_int {
         let lengths = [maxlen_input, maxlen_output];
         require(lengths.contains(&0) || maxlen_input == maxlen_output, "the two lengths must be equal")?;

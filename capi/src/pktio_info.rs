@@ -1,18 +1,13 @@
 //! What a port says of itself, and its statistics.
 
-use odp::api::PktioQueueStats;
+use odp::api::FlowControl;
 
 use crate::pktio::HEADER;
+use crate::pktio_queues::transmit_queues;
 use crate::prelude::*;
 
-/// The counters of an input (0) or an output (1). Outputs that share a device's queue share its counters.
-fn lane(pktio: odp_pktio_t, way: usize, index: Option<usize>) -> Outcome<PktioQueueStats> {
-    let index = index.ok_or_else(|| invalid("the queue is not the port's"))?;
-    let all = [Pktio::input_stats, Pktio::output_stats][way](&pktio.valid()?.read()?.port);
-    Ok(all
-        .get(if way == 0 { index } else { index % all.len().max(1) })
-        .copied()
-        .unwrap_or_default())
+fn own_queue(index: Option<usize>, count: usize) -> Outcome<usize> {
+    index.filter(|&index| index < count).ok_or_else(|| invalid("the queue is not the port's"))
 }
 
 fn input_stats(
@@ -20,35 +15,28 @@ fn input_stats(
     index: Option<usize>,
     stats: &Out<odp_pktin_queue_stats_t>,
 ) -> Outcome<c_int> {
-    let own = lane(pktio, 0, index)?;
-    Ok((
-        stats.set(odp_pktin_queue_stats_t {
-            octets: own.bytes,
-            packets: own.packets,
-            discards: 0,
-            errors: 0,
-        }),
-        0,
-    )
-        .1)
+    let state = pktio.valid().and_then(|_| pktio.read())?;
+    let index = own_queue(index, state.config.inputs)?;
+    let own = state.port.input_stats().get(index).copied().unwrap_or_default();
+    // SAFETY: it is a C type.
+    unsafe { stats.fill(|stats| (stats.packets, stats.octets) = (own.packets, own.bytes)) }
 }
 
+/// Output event queues that share a device's queue share its counters.
 fn output_stats(
     pktio: odp_pktio_t,
     index: Option<usize>,
     stats: &Out<odp_pktout_queue_stats_t>,
 ) -> Outcome<c_int> {
-    let own = lane(pktio, 1, index)?;
-    Ok((
-        stats.set(odp_pktout_queue_stats_t {
-            octets: own.bytes,
-            packets: own.packets,
-            discards: 0,
-            errors: 0,
-        }),
-        0,
-    )
-        .1)
+    let state = pktio.valid().and_then(|_| pktio.read())?;
+    let index = own_queue(index, state.config.outputs)?;
+    let of_device = || {
+        let queue = index.checked_rem(transmit_queues(&state.port))?;
+        state.port.output_stats().get(queue).copied()
+    };
+    let own = pktio.ends.taken_by(index).or_else(of_device).unwrap_or_default();
+    // SAFETY: it is a C type.
+    unsafe { stats.fill(|stats| (stats.packets, stats.octets) = (own.packets, own.bytes)) }
 }
 
 fn extras(pktio: odp_pktio_t) -> Outcome<Vec<(String, u64)>> {
@@ -76,10 +64,12 @@ c_api! {
     fn odp_pktio_link_status(pktio: odp_pktio_t) -> odp_pktio_link_status_t { pktio.valid()?.read()?.port.link().up.into() }
     fn odp_pktio_link_info(pktio: odp_pktio_t, info: Out<odp_pktio_link_info_t>) -> c_int {
         let link = pktio.valid()?.read()?.port.link();
+        let is_known = link.up && pktio.capability()?.flow_control;
+        let pause = |way| if is_known { link.flow_control.contains(way).into() } else { ODP_PKTIO_LINK_PAUSE_UNKNOWN };
         info.fill(|info| {
             [info.status, info.duplex, info.autoneg] = [link.up, link.full_duplex, link.autonegotiated].map(c_int::from);
             (info.speed, info.media) = (link.mbps.unwrap_or(0), c"unknown".as_ptr());
-            [info.pause_rx, info.pause_tx] = [ODP_PKTIO_LINK_PAUSE_UNKNOWN; 2];
+            [info.pause_rx, info.pause_tx] = [FlowControl::RECEIVE, FlowControl::SEND].map(pause);
         })?
     }
     // Timestamps come from the one clock.

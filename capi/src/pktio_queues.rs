@@ -1,9 +1,12 @@
 //! A port's inputs and outputs.
 
+use odp::ErrorKind;
+use odp::api::PktioQueueStats;
 use odp::sync::SpinLock;
 
 use crate::event::{BURST, receive};
 use crate::pktio::{Port, State};
+use crate::pktio_nearest::{self as nearest, Nearest};
 use crate::prelude::*;
 use crate::queue;
 
@@ -33,31 +36,91 @@ impl<T> Side<T> {
     }
 }
 
+struct Sender {
+    output: Output<'static>,
+    /// What it has taken, if outputs share the device's queues and so their counters.
+    taken: Option<PktioQueueStats>,
+    counts_bytes: bool,
+}
+
+impl Sender {
+    #[inline]
+    fn transmit(&mut self, burst: &mut Batch<Packet>) {
+        match self.taken {
+            None => _ = self.output.transmit(burst),
+            Some(_) => self.transmit_and_count(burst),
+        }
+    }
+
+    #[inline(never)]
+    fn transmit_and_count(&mut self, burst: &mut Batch<Packet>) {
+        let bytes = |burst: &[Packet]| burst.iter().map(|packet| packet.len() as u64).sum::<u64>();
+        let before = self.counts_bytes.then(|| bytes(burst));
+        let taken = self.taken.get_or_insert_default();
+        taken.packets += self.output.transmit(burst) as u64;
+        taken.bytes += before.map_or(0, |before| before.saturating_sub(bytes(burst)));
+    }
+}
+
 #[derive(Default)]
 pub struct Ends {
     inputs: Side<Input<'static>>,
-    outputs: Side<Output<'static>>,
+    outputs: Side<Sender>,
 }
 
 impl Ends {
     /// # Safety
     /// They are given back before the port stops, and the port does not move meanwhile.
-    pub unsafe fn take(&self, state: &State) -> Outcome<()> {
+    pub unsafe fn take(&self, state: &State, counts_bytes: bool) -> Outcome<()> {
         // SAFETY: the caller's promise.
         let (port, config) = (unsafe { &*std::ptr::from_ref(&state.port) }, &state.config);
         for index in (0..config.inputs).filter(|_| config.input_queues.is_none()) {
             *self.inputs.ends[index].0.lock() = Some(port.input(index)?);
         }
+        let taken = (config.outputs > transmit_queues(port)).then(PktioQueueStats::default);
         for index in (0..config.outputs).filter(|_| !config.output_queues) {
-            *self.outputs.ends[index].0.lock() = Some(port.output(index)?);
+            let sender = Sender { output: port.output(index)?, taken, counts_bytes };
+            *self.outputs.ends[index].0.lock() = Some(sender);
         }
         Ok(())
+    }
+
+    /// The counters of a direct output that has none of its own in the platform.
+    pub fn taken_by(&self, output: usize) -> Option<PktioQueueStats> {
+        self.outputs.ends.get(output)?.0.lock().as_ref()?.taken
     }
 
     pub fn give_back(&self) {
         self.inputs.ends.iter().for_each(|end| *end.0.lock() = None);
         self.outputs.ends.iter().for_each(|end| *end.0.lock() = None);
     }
+}
+
+/// How many of the device's queues a started port's outputs take turns on.
+pub fn transmit_queues(port: &Pktio) -> usize {
+    port.output_stats().len().min(port.capability().parallel_outputs)
+}
+
+/// Configures with the nearest ring size, or with the default one if the pool cannot cover that.
+/// Then it logs one warning for all that is not as it was asked for.
+fn configure_rings(
+    port: &Port,
+    size: Nearest<Option<usize>>,
+    other_warning: Option<String>,
+    configure: impl Fn(Option<usize>) -> Outcome<c_int>,
+) -> Outcome<c_int> {
+    let size_warning = match configure(size.value) {
+        Err(Fault::Told(error)) if error.kind() == ErrorKind::Exhausted && size.value.is_some() => {
+            configure(None)?;
+            Some(format!("has queues of the default size, since {error}"))
+        }
+        outcome => outcome.map(|_| size.warning)?,
+    };
+    let warnings: Vec<_> = other_warning.into_iter().chain(size_warning).collect();
+    if !warnings.is_empty() {
+        port.warn(&warnings.join("; it "));
+    }
+    Ok(0)
 }
 
 fn default_inputs() -> odp_pktin_queue_param_t {
@@ -108,19 +171,27 @@ pub unsafe fn configure_inputs(
             queue::aggregator(param.vector.pool, param.vector.max_size, param.vector.max_tmo_ns)?,
         );
     }
-    // SAFETY: both of the union's members are integers. The bits are those of TCP and UDP.
-    let hash_ports = !param.hash_enable || unsafe { param.hash_proto.all_bits } & 0b01_1011 != 0;
-    let edit = |own: &mut PktioConfig| {
-        (own.inputs, own.input_queues, own.input_groups, own.hash_ports) =
-            (inputs, queues, groups, hash_ports)
-    };
-    port.change_then(edit, |port| {
+    let can = port.settable()?;
+    let hash = nearest::hash(&param, inputs, &can);
+    // ODP gives sizes to direct inputs alone.
+    let sized = if mode == ODP_PKTIN_MODE_DIRECT { inputs } else { 0 };
+    let size = nearest::ring_size(&param.queue_size[..sized], can.input_descriptors);
+    let remember = |port: &Pktio| {
+        let mut each = each;
         for (index, &queue) in port.input_queues().iter().enumerate() {
             each.sched.group = overrides.get(index).map_or(each.sched.group, |own| own.group);
             // SAFETY: the port is stopped, so no thread has had an event from the queue.
             unsafe { queue::remember(queue, "", &each)? };
         }
         Ok(())
+    };
+    configure_rings(port, size, hash.warning, |descriptors| {
+        let edit = |own: &mut PktioConfig| {
+            (own.inputs, own.input_descriptors) = (inputs, descriptors);
+            (own.input_queues, own.input_groups) = (queues.clone(), groups.clone());
+            (own.hash_fields, own.hash_ports) = hash.value;
+        };
+        port.change_then(edit, remember)
     })
 }
 
@@ -131,15 +202,21 @@ pub fn configure_outputs(port: &Port, param: Option<&odp_pktout_queue_param_t>) 
     } else {
         count(param.map_or(1, |param| param.num_queues))?
     };
-    let edit = |own: &mut PktioConfig| {
-        (own.outputs, own.output_queues) = (outputs, mode == ODP_PKTOUT_MODE_QUEUE)
-    };
+    let sizes = param.map_or(&[][..], |param| &param.queue_size[..outputs]);
+    let size = nearest::ring_size(sizes, port.settable()?.output_descriptors);
     let each = odp_queue_param_t { deq_mode: ODP_QUEUE_OP_DISABLED, ..queue::default_param() };
-    port.change_then(edit, |port| {
+    let remember = |port: &Pktio| {
         // SAFETY: the port is stopped, so no thread uses the queue.
         port.output_queues()
             .iter()
             .try_for_each(|&queue| unsafe { queue::remember(queue, "", &each) })
+    };
+    configure_rings(port, size, None, |descriptors| {
+        let edit = |own: &mut PktioConfig| {
+            (own.outputs, own.output_descriptors) = (outputs, descriptors);
+            own.output_queues = mode == ODP_PKTOUT_MODE_QUEUE;
+        };
+        port.change_then(edit, remember)
     })
 }
 
@@ -200,7 +277,7 @@ c_api! {
         let count = array(packets, num).len().min(BURST);
         burst.spare().copy_from_nonoverlapping(packets.cast(), count);
         burst.adopt(count);
-        queue.pktio.ends.outputs.with(queue.index, |output| _ = output.transmit(&mut burst));
+        queue.pktio.ends.outputs.with(queue.index, |sender| sender.transmit(&mut burst));
         (count - burst.len()) as c_int
     }
 }

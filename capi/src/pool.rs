@@ -68,15 +68,21 @@ impl PoolEntry {
     }
 }
 
-fn common(name: Option<String>, [count, size, user_area, cache]: [u32; 4]) -> PoolParams {
+/// What C gives beside a pool's parameters.
+struct Placement {
+    name: Option<String>,
+    node: Option<usize>,
+}
+
+fn common(place: Placement, [count, size, user_area, cache]: [u32; 4]) -> PoolParams {
     let mut params =
         PoolParams::new(count as usize).size(size as usize).user_area(user_area as usize);
-    (params.name, params.cache) =
-        (name, (cache != DEFAULT_CACHE).then_some((cache as usize).min(count as usize * 2 / 3)));
+    (params.name, params.node) = (place.name, place.node);
+    params.cache = (cache != DEFAULT_CACHE).then_some((cache as usize).min(count as usize * 2 / 3));
     params
 }
 
-fn packets(odp: &Instance, name: Option<String>, param: &odp_pool_param_t) -> Outcome<PacketPool> {
+fn packets(odp: &Instance, place: Placement, param: &odp_pool_param_t) -> Outcome<PacketPool> {
     let (given, limits) = (&param.pkt, odp.pool_capability());
     require(
         given.headroom as usize <= skin::HEADROOM && given.align <= 64,
@@ -96,7 +102,7 @@ fn packets(odp: &Instance, name: Option<String>, param: &odp_pool_param_t) -> Ou
         given.max_num == 0 || count <= given.max_num,
         "max_num is too low for that many packets of that length",
     )?;
-    Ok(odp.create_packet_pool(&common(name, [count, size, given.uarea_size, given.cache_size]))?)
+    Ok(odp.create_packet_pool(&common(place, [count, size, given.uarea_size, given.cache_size]))?)
 }
 
 /// Hands each event's user area to the application's function.
@@ -114,24 +120,24 @@ fn prepare<E: UserArea>(
     }
 }
 
-fn create(name: Option<String>, param: &odp_pool_param_t) -> Outcome<Pool> {
+fn create(place: Placement, param: &odp_pool_param_t) -> Outcome<Pool> {
     let (odp, odp_pool_param_t { buf, tmo, .. }) = (instance()?, param);
     // SAFETY: both of the union's members are integers.
     require(unsafe { param.stats.all } & !AVAILABLE == 0, "a statistic is not in the capability")?;
     let vector = if param.type_ == ODP_POOL_VECTOR { &param.vector } else { &param.event_vector };
     let pool = match param.type_ {
-        ODP_POOL_PACKET => Pool::Packet(packets(&odp, name, param)?),
+        ODP_POOL_PACKET => Pool::Packet(packets(&odp, place, param)?),
         ODP_POOL_BUFFER => {
-            let params = common(name, [buf.num, buf.size, buf.uarea_size, buf.cache_size]);
+            let params = common(place, [buf.num, buf.size, buf.uarea_size, buf.cache_size]);
             Pool::Buffer(odp.create_buffer_pool(&params.align(buf.align.max(1) as usize))?)
         }
         ODP_POOL_TIMEOUT => Pool::Timeout(
-            odp.create_timeout_pool(&common(name, [tmo.num, 0, tmo.uarea_size, tmo.cache_size]))?,
+            odp.create_timeout_pool(&common(place, [tmo.num, 0, tmo.uarea_size, tmo.cache_size]))?,
         ),
         ODP_POOL_VECTOR | ODP_POOL_EVENT_VECTOR => {
             require(vector.max_size != 0, "a vector's size is 0")?;
             Pool::Vector(odp.create_vector_pool(&common(
-                name,
+                place,
                 [vector.num, vector.max_size, vector.uarea_size, vector.cache_size],
             ))?)
         }
@@ -185,7 +191,13 @@ c_api! {
             (param.vector.cache_size, param.event_vector.cache_size, param.pkt.headroom) = (DEFAULT_CACHE, DEFAULT_CACHE, narrow(skin::HEADROOM));
         })?;
     }
-    fn odp_pool_create(name: *const c_char, param: &odp_pool_param_t) -> odp_pool_t { enter(create(text(name), param)?, *param)? }
+    fn odp_pool_create(name: *const c_char, param: &odp_pool_param_t) -> odp_pool_t {
+        enter(create(Placement { name: text(name), node: None }, param)?, *param)?
+    }
+    fn odprs_pool_create_on_node(name: *const c_char, param: Option<&odp_pool_param_t>, node: c_int) -> odp_pool_t {
+        let param = param.ok_or_else(|| invalid("the parameters are null"))?;
+        enter(create(Placement { name: text(name), node: numa_node(node)? }, param)?, *param)?
+    }
     fn odprs_pool_from_mempool(mempool: *mut c_void) -> odp_pool_t {
         let (pool, mut param) = (PacketPool::from_raw(&instance()?, mempool)?, std::mem::zeroed::<odp_pool_param_t>());
         (param.type_, param.pkt.num, param.pkt.len) = (ODP_POOL_PACKET, narrow(pool.info().params.count), narrow(pool.info().params.size));

@@ -131,6 +131,24 @@ pub fn default_param() -> odp_queue_param_t {
     param
 }
 
+/// # Safety
+/// `param`'s aggregators are there.
+unsafe fn create(
+    name: Option<String>,
+    param: Option<&odp_queue_param_t>,
+    node: Option<usize>,
+) -> Outcome<odp_queue_t> {
+    let param = param.copied().unwrap_or_else(default_param);
+    let (odp, _unseen) = (instance()?, tables().queue_names.lock());
+    // SAFETY: the caller's promise.
+    let mut params = unsafe { params(name, &param) }?;
+    params.node = node;
+    let queue = odp.create_queue(&params)?;
+    // SAFETY: the same, and the queue is new.
+    unsafe { remember(queue, params.name.as_deref().unwrap_or_default(), &param) }?;
+    Ok(queue.into())
+}
+
 /// 0 if the queue took the event, and else it is still C's.
 #[inline]
 fn offered<E>(result: Result<(), Refused<E>>) -> Outcome<c_int> {
@@ -177,11 +195,9 @@ c_api! {
     }
     fn odp_queue_param_init(param: Out<odp_queue_param_t>) { param.set(default_param()) }
     fn odp_aggr_enq_param_init(param: Out<odp_aggr_enq_param_t>) { param.fill(|_| ())?; }
-    fn odp_queue_create(name: *const c_char, param: Option<&odp_queue_param_t>) -> odp_queue_t {
-        let param = param.copied().unwrap_or_else(default_param);
-        let (odp, _unseen) = (instance()?, tables().queue_names.lock());
-        let queue = odp.create_queue(&params(text(name), &param)?)?;
-        remember(queue, &text(name).unwrap_or_default(), &param).map(|()| queue.into())?
+    fn odp_queue_create(name: *const c_char, param: Option<&odp_queue_param_t>) -> odp_queue_t { create(text(name), param, None)? }
+    fn odprs_queue_create_on_node(name: *const c_char, param: Option<&odp_queue_param_t>, node: c_int) -> odp_queue_t {
+        create(text(name), param, numa_node(node)?)?
     }
     fn odp_queue_create_multi(name: *mut *const c_char, param: *const odp_queue_param_t, share_param: odp_bool_t, queue: Out<odp_queue_t>, num: c_int) -> c_int {
         let name = |at| if name.is_null() { null() } else { name.add(at).read() };

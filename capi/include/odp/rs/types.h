@@ -8,4 +8,5 @@
 #include <odp/rs/timer.h>
 #include <odp/rs/packet.h>
 #include <odp/rs/pktio.h>
+#include <odp/rs/pktio_control.h>
 #include <odp/rs/route.h>
