@@ -17,6 +17,7 @@ mod cpus;
 mod device;
 mod dpdk;
 mod frame;
+mod from_c;
 mod interpose;
 mod profiles;
 mod receive;
