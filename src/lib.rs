@@ -75,3 +75,7 @@ struct Routing;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/packets.md")]
 struct Packets;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/port-control.md")]
+struct PortControl;
