@@ -57,6 +57,8 @@ fn the_hosts_pools_ports_and_mbufs_are_used_in_place_and_left_working() {
                 (pool.info().params.name.unwrap(), pool.info().params.size),
                 ("host".into(), 2048)
             );
+            // A null port is promiscuous, whatever we would have chosen.
+            assert!(from.info().promiscuous);
             fails(from.configure(&PktioConfig::new().inputs(2)), &["at most 1 inputs"]);
             from.configure(
                 &PktioConfig::new().input_queues(QueueParams::scheduled(SyncKind::Parallel)),

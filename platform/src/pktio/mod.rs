@@ -162,7 +162,10 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         if let Origin::Kernel(interface) = &self.device.origin {
             info.mtu = interface.mtu();
         }
-        info.promiscuous &= !applied.lacks_promiscuous;
+        info.promiscuous = match self.device.origin {
+            Origin::Host => self.device.port().is_promiscuous(),
+            _ => info.promiscuous && !applied.lacks_promiscuous,
+        };
         info.finite = capture.is_some_and(|capture| capture.finite);
         info
     }

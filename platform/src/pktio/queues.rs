@@ -29,7 +29,8 @@ impl PortQueues {
                 == (config.inputs, &config.input_queues, &config.input_groups, config.node)
         });
         let same_outputs = old.is_some_and(|old| {
-            (old.outputs, old.output_queues) == (config.outputs, config.output_queues)
+            (old.outputs, old.output_queues, old.node)
+                == (config.outputs, config.output_queues, config.node)
         });
         let mut changes = config.clone().output_queues(config.output_queues && !same_outputs);
         changes.node = node;

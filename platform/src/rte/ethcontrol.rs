@@ -48,6 +48,11 @@ impl Port {
         Ok(settings)
     }
 
+    pub fn is_promiscuous(self) -> bool {
+        // SAFETY: it reads DPDK's port table, and checks the number.
+        unsafe { sys::rte_eth_promiscuous_get(self.0) == 1 }
+    }
+
     /// `None` if the driver does not say.
     pub fn flow_control(self) -> Option<FlowControl> {
         let mode = self.pause_settings().ok()?.mode;
