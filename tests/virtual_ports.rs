@@ -191,15 +191,16 @@ fn af_xdp_starts_after_a_failure_and_outlives_its_interface() {
         let pool = odp.packets(1024);
         let mut port = odp.open("net_af_xdp0", &pool).unwrap();
         sh("ip link set dev b mtu 9000");
-        fails(port.start(), &["an MTU of at most 3302"]);
+        // More often than DPDK has port numbers.
+        (0..40).for_each(|_| fails(port.start(), &["an MTU of at most 3302"]));
         sh("ip link set dev b mtu 1500");
-        port.configure(&PktioConfig::new()).unwrap();
 
         let mut other = reflector("net_af_xdp0,iface=b");
         other.answer(0, "forwarding");
         fails(port.start(), &["no other socket uses"]);
         other.signal(libc::SIGINT).succeeded();
         eventually(|| port.start().ok());
+        assert_eq!(port.info().mtu, 1500);
         over_wire(&odp, "a")(&pool, &port);
 
         sh("ip link delete dev a");
@@ -224,6 +225,8 @@ fn af_xdp_leaves_another_process_its_queue() {
 fn drivers_on_packet_sockets_give_way_to_ours() {
     with_veth("net_pcap", || {
         let odp = odp_with("--vdev net_af_packet0,iface=b --vdev net_pcap1,iface=b");
+        let both = ["0", "1"].map(|name| odp.open(name, &odp.packets(64)).unwrap());
+        assert!(both.map(|port| port.info().driver) == ["net_af_packet"; 2]);
         for name in ["net_af_packet0", "1"] {
             let is_open = || !sh("ip -details link show dev b").contains("allmulti 0");
             live_twice(&odp, name, over_wire(&odp, "a"), is_open);

@@ -53,7 +53,8 @@ pub struct PktioInfo {
     pub name: String,
     /// The name of its driver.
     pub driver: String,
-    /// A number below 64 that no other open port has; for a DPDK port, DPDK's.
+    /// A number below 64 that no other open port has. For a DPDK port it is the number that DPDK has
+    /// for it now, except for AF_XDP.
     pub index: u16,
     /// Its MTU, as it is configured or would be by default.
     pub mtu: usize,

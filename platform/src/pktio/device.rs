@@ -10,7 +10,7 @@ use super::kernel::{self, Interface};
 use super::name::PortName;
 use super::nics::{Nic, Obstacle};
 use super::quirks::{self, Quirks};
-use super::vdev::{self, Driver, Vdev};
+use super::vdev::{self, Driver, Listed, Vdev};
 use crate::PacketPool;
 use crate::memory::family;
 use crate::rte::ethdev::{Details, Port};
@@ -104,11 +104,12 @@ impl Device {
         };
         let mut open = open_ports();
         let found = |port: Option<Port>| port.ok_or_else(|| unknown(&name, &open));
-        let (wanted, listed) = vdev::resolve(wanted);
+        let listed = Listed::find(&wanted);
         let (origin, port, key) = match wanted {
-            _ if let Some(listed) = &listed => {
-                (Origin::Found, Some(listed.take()?), listed.name.clone())
-            }
+            _ if let Some(listed) = &listed => match listed.give_way()? {
+                Some(interface) => (Origin::Kernel(Arc::new(interface)), None, listed.name.clone()),
+                None => (Origin::Found, Some(listed.take()?), listed.name.clone()),
+            },
             PortName::Null(index) => (Origin::Null, None, format!("null:{index}")),
             PortName::Loop(0) => (Origin::Loop, None, "loop".into()),
             PortName::Loop(index) => (Origin::Loop, None, format!("loop{index}")),
@@ -146,6 +147,7 @@ impl Device {
         let failed = |cause| error!(System, "port '{name}' cannot be opened: {cause}");
         let port = port.map_or_else(|| origin.create(), Ok).map_err(failed)?;
         let details = port.details().map_err(failed)?;
+        let listed = listed.filter(|_| matches!(origin, Origin::Found));
         let is_vdev = listed.is_some() || matches!(origin, Origin::Tap(_));
         let vdev = is_vdev.then(|| Vdev::new(port, listed)).transpose()?;
         let driver = vdev.as_ref().map(|vdev| vdev.driver);

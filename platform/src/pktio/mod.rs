@@ -60,8 +60,16 @@ pub struct Pktio {
 
 impl Pktio {
     pub(crate) fn open(name: &OsStr, pool: &PacketPool, instance: InstanceShare) -> Result<Self> {
-        let wanted = PortName::parse(name)?;
-        let device = Device::open(name.to_string_lossy().into_owned(), wanted, pool)?;
+        Self::open_as(name.to_string_lossy().into_owned(), PortName::parse(name)?, pool, instance)
+    }
+
+    fn open_as(
+        name: String,
+        wanted: PortName,
+        pool: &PacketPool,
+        instance: InstanceShare,
+    ) -> Result<Self> {
+        let device = Device::open(name, wanted, pool)?;
         Ok(Self {
             run: None,
             plan: None,
@@ -82,8 +90,12 @@ impl Pktio {
         pool: &PacketPool,
         instance: InstanceShare,
     ) -> Result<Self> {
-        vdev::disown(number);
-        let mut port = Self::open(number.to_string().as_ref(), pool, instance)?;
+        // The host's number is DPDK's present one, which a `--vdev` device may have had before.
+        let found = Port::all().find(|port| port.number() == number);
+        found.into_iter().for_each(vdev::disown);
+        let wanted =
+            found.map_or(PortName::Number(number.into()), |port| PortName::Other(port.name()));
+        let mut port = Self::open_as(number.to_string(), wanted, pool, instance)?;
         ensure!(
             port.device.details.queues != (0, 0),
             Invalid,
@@ -144,7 +156,7 @@ impl odp_api::Pktio<Dpdk> for Pktio {
         info.name = self.device.name.clone();
         info.driver = match self.device.origin {
             Origin::Capture(_) => "pcap".into(),
-            Origin::Kernel(_) => "af_packet".into(),
+            Origin::Kernel(_) => "net_af_packet".into(),
             _ => self.device.details.driver.clone(),
         };
         (info.index, info.node) = (self.device.index, self.device.node());
@@ -187,6 +199,10 @@ impl odp_api::Pktio<Dpdk> for Pktio {
     fn start(&mut self) -> Result<()> {
         ensure!(self.run.is_none(), Busy, "port '{}' is already started", self.device.name);
         let mut plan = self.plan.clone().map_or_else(|| self.replan(&PktioConfig::new()), Ok)?;
+        if self.device.interface().is_some_and(|interface| interface.mtu() != plan.mtu) {
+            plan.config.mtu = None;
+            plan = self.replan(&plan.config)?;
+        }
         self.check_free_packets(&plan)?;
         family::start_port(&self.device.name)?;
         let kept = plan.fit_transmit_rings(&self.device, self.pool.handle());

@@ -6,9 +6,11 @@ use super::capability::{self, LEAST_RING, capability};
 use super::check::check;
 use super::device::{Device, Origin};
 use super::vdev;
+use super::vdev::XDP_MAX_MTU;
 use crate::event::pool::Handle;
 use crate::queue::offload::{AddressFilter, Egress, FlowHash, Intake, Spread};
 use crate::rte::ethconf::{Features, Layout};
+use crate::rte::ethdev::OVERHEAD;
 use crate::rte::{hook, numa};
 
 const DESCRIPTORS: usize = 1024;
@@ -91,6 +93,9 @@ impl Plan {
         let each = match device.capture() {
             Some(capture) if !capture.has_input() => 0,
             Some(capture) => capture.longest.div_ceil(pool.size()).max(descriptors),
+            None if matches!(device.origin, Origin::Kernel(_)) => {
+                (self.mtu + OVERHEAD).div_ceil(pool.size()).max(descriptors)
+            }
             None if device.is_xdp() => hook::MAX_BURST.into(),
             None if device.details.driver == "net_ring" => 0,
             None if matches!(device.origin, Origin::Host) => 0,
@@ -184,7 +189,7 @@ impl Plan {
         let egress = Egress {
             shortest,
             padded: shortest.max(device.quirks.shortest_frame),
-            mtu: self.mtu,
+            mtu: if device.is_xdp() { self.mtu.min(XDP_MAX_MTU) } else { self.mtu },
             only_limits: inserts.is_none() && filter.is_none() && spread.is_none(),
             needs_sole_owner: device.details.driver == "net_ring",
             prepares: device.quirks.is_nic,

@@ -119,6 +119,7 @@ impl Run {
         }
         unread += self.started.meter.sockets.as_ref().map_or(0, |sockets| sockets.end_input());
         let mut stats = self.stats();
+        self.hooks = None;
         let strands_input = device.vdev.as_ref().is_some_and(Vdev::strands_input);
         if works && (device.is_own_nic() || strands_input || matches!(device.origin, Origin::Loop))
         {
@@ -129,8 +130,8 @@ impl Run {
         stats.in_discards += unread;
         TALLY.stranded.fetch_add(unsent + unread, Relaxed);
 
-        let Self { lanes, started, watch, hooks, .. } = self;
-        drop((lanes, watch, hooks));
+        let Self { lanes, started, watch, .. } = self;
+        drop((lanes, watch));
         started.meter.access.set_open(false);
         if matches!(device.origin, Origin::Host) {
             return (stats, Ok(()));

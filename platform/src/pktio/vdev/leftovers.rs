@@ -65,7 +65,11 @@ pub fn close_listener(name: &str) {
     for listener in descriptors().filter(|&descriptor| listens_at(descriptor, name)) {
         // SAFETY: the new descriptor is ours. The driver has forgotten the listener, but the EAL still
         // waits on its number and aborts if that is closed: so an event that never comes takes its place.
+        // A child may hold the socket too, so the EAL's epoll set is told; other descriptors refuse that.
         unsafe {
+            for set in descriptors() {
+                libc::epoll_ctl(set, libc::EPOLL_CTL_DEL, listener, std::ptr::null_mut());
+            }
             if let silent @ 0.. = libc::eventfd(0, libc::EFD_CLOEXEC) {
                 let silent = OwnedFd::from_raw_fd(silent);
                 libc::dup3(silent.as_raw_fd(), listener, libc::O_CLOEXEC);

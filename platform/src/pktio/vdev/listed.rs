@@ -10,8 +10,11 @@ use odp_api::Result;
 
 use super::driver::{Driver, values};
 use super::leftovers;
+use crate::pktio::kernel::Interface;
 use crate::pktio::name::PortName;
 use crate::rte::ethdev::Port;
+
+const MOST_ABANDONED: u32 = 8;
 
 /// It is locked after the list of open ports.
 static LISTED: Mutex<Vec<Listed>> = Mutex::new(Vec::new());
@@ -26,6 +29,8 @@ pub struct Listed {
     port: Option<Port>,
     /// Whether an `AF_XDP` device has been given queues.
     is_used: bool,
+    /// The devices that have been given up, each of which keeps one of DPDK's few port numbers.
+    abandoned: u32,
 }
 
 fn listed() -> MutexGuard<'static, Vec<Listed>> {
@@ -43,14 +48,22 @@ pub fn note_all() {
             number: port.number(),
             port: Some(port),
             is_used: false,
+            abandoned: 0,
         })
     };
-    *listed() = Port::all().filter_map(note).collect();
+    // A bond keeps its members' port numbers, and does not mark them as its own.
+    let all_args: Vec<_> = Port::all().filter_map(|port| Some(port.details().ok()?.args)).collect();
+    let is_member = |device: &Listed| {
+        let names = |args| values(args, "slave").chain(values(args, "member"));
+        let mut members = all_args.iter().map(String::as_str).flat_map(names);
+        members.any(|member| member == device.name || member.parse() == Ok(device.number))
+    };
+    *listed() = Port::all().filter_map(note).filter(|device| !is_member(device)).collect();
 }
 
 /// Leaves a device to the application, which runs it through DPDK.
-pub fn disown(number: u16) {
-    listed().retain(|device| device.port.map_or(device.number, Port::number) != number);
+pub fn disown(port: Port) {
+    listed().retain(|device| device.port != Some(port));
 }
 
 /// Removes the devices that nobody has opened.
@@ -79,22 +92,9 @@ pub fn known_ports() -> Vec<(u16, String, Option<Port>)> {
     all
 }
 
-/// The listed device that a name means, if any. For one that reaches a kernel interface through packet
-/// sockets, the name becomes the interface's, since our own sockets alter and hide nothing.
-pub fn resolve(wanted: PortName) -> (PortName, Option<Listed>) {
-    let Some(device) = Listed::find(&wanted) else { return (wanted, None) };
-    let uses_sockets = matches!(device.driver, Driver::AfPacket | Driver::Pcap);
-    let Some(interface) = values(&device.args, "iface").next().filter(|_| uses_sockets) else {
-        return (wanted, Some(device.clone()));
-    };
-    say!(Info, "port '{}' is opened as the kernel interface '{interface}'", device.name);
-    // SAFETY: no port ever has such a device.
-    unsafe { device.remove() };
-    (PortName::Other(interface.into()), None)
-}
-
 impl Listed {
-    fn find(wanted: &PortName) -> Option<Self> {
+    /// The listed device that a name means, if any.
+    pub fn find(wanted: &PortName) -> Option<Self> {
         let all = listed();
         let found = match wanted {
             PortName::Other(name) => all.iter().find(|device| device.name == *name),
@@ -106,6 +106,20 @@ impl Listed {
             _ => None,
         };
         found.cloned()
+    }
+
+    /// Replaces a device that reaches a kernel interface through packet sockets by that interface, since
+    /// our own sockets alter and hide nothing. `None` for any other device.
+    pub fn give_way(&self) -> Result<Option<Interface>> {
+        let uses_sockets = matches!(self.driver, Driver::AfPacket | Driver::Pcap);
+        let Some(name) = values(&self.args, "iface").next().filter(|_| uses_sockets) else {
+            return Ok(None);
+        };
+        let interface = Interface::open(name)?;
+        say!(Info, "port '{}' is opened as the kernel interface '{name}'", self.name);
+        // SAFETY: no port ever has such a device.
+        unsafe { self.remove() };
+        Ok(Some(interface))
     }
 
     /// The device's port, which is made again if it has been removed.
@@ -130,8 +144,22 @@ impl Listed {
     /// rings and a dangling pointer, so it is neither used again nor closed.
     pub(super) fn unused(&self, port: Port) -> Result<Port> {
         let is_used = self.update(|device| device.is_used) == Some(true);
+        let abandoned = self.update(|device| device.abandoned).unwrap_or(0);
+        ensure!(
+            !is_used || abandoned < MOST_ABANDONED,
+            Exhausted,
+            "port '{}' has failed to start too often: each failure uses up one of DPDK's port numbers",
+            self.name
+        );
+        if is_used {
+            // So that a caller who tries again at once still gives the kernel time to free the queue.
+            std::thread::sleep(std::time::Duration::from_millis(100) * abandoned);
+        }
         let port = if is_used { self.replace()? } else { port };
-        self.update(|device| device.is_used = true);
+        self.update(|device| {
+            device.is_used = true;
+            device.abandoned += u32::from(is_used);
+        });
         Ok(port)
     }
 

@@ -14,9 +14,8 @@ use odp_api::{PktioConfig, PktioStats, Result};
 
 pub use self::driver::Driver;
 use self::driver::values;
-use self::listed::Listed;
-pub use self::listed::{disown, known_ports, note_all, remove_all, resolve};
-pub use self::xdp::{DESCRIPTORS as XDP_DESCRIPTORS, Xdp};
+pub use self::listed::{Listed, disown, known_ports, note_all, remove_all};
+pub use self::xdp::{DESCRIPTORS as XDP_DESCRIPTORS, MAX_MTU as XDP_MAX_MTU, Xdp};
 use super::capture::check_apart_from_text;
 use super::kernel::Interface;
 use crate::PacketPool;
@@ -85,6 +84,7 @@ impl Vdev {
         let (Some(interface), Some(listed)) = (self.interface(), &self.listed) else {
             return Ok(());
         };
+        xdp::check_mtu(interface)?;
         let xdp = xdp::when_released(|| {
             *port = listed.unused(*port)?;
             // SAFETY: the caller's promise, and `self` keeps the result until the port has closed.

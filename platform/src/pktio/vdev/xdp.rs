@@ -23,6 +23,8 @@ use crate::rte::{self, Mbuf, Mempool, Shared};
 pub const DESCRIPTORS: u16 = 2048;
 /// Enough for the fill, transmit and completion rings, and a burst.
 const MBUFS_A_QUEUE: usize = 3 * DESCRIPTORS as usize + hook::MAX_BURST as usize;
+/// The driver copies a frame that is sent into a buffer of this size, and does not check its length.
+pub const MAX_MTU: usize = MAX_FRAME - OVERHEAD;
 /// How long an answer about the link is good for.
 const LINK_NANOS: u64 = 1_000_000;
 
@@ -47,6 +49,16 @@ pub fn when_released(mut bind: impl FnMut() -> Result<Xdp>) -> Result<Xdp> {
         result = bind();
     }
     result
+}
+
+pub fn check_mtu(interface: &Interface) -> Result<()> {
+    let mtu = interface.mtu();
+    ensure!(
+        mtu <= MAX_MTU,
+        Unsupported,
+        "net_af_xdp takes an MTU of at most {MAX_MTU}, but its interface has {mtu}: lower that, or open the interface by its name"
+    );
+    Ok(())
 }
 
 pub struct Xdp {
@@ -80,12 +92,6 @@ impl Xdp {
         pool: &PacketPool,
         configure: impl Fn(Port, Mempool) -> Result<()>,
     ) -> Result<Self> {
-        let (mtu, most) = (interface.mtu(), MAX_FRAME - OVERHEAD);
-        ensure!(
-            mtu <= most,
-            Unsupported,
-            "net_af_xdp takes an MTU of at most {most}, but its interface has {mtu}: lower that, or open the interface by its name"
-        );
         let mut xdp = Self {
             umem: Umem::new(port.number(), config.inputs.max(1) * MBUFS_A_QUEUE)?,
             pool: pool.clone(),
