@@ -62,6 +62,9 @@ SHIM_FIELD(RING_PROD_TAIL, rte_ring, prod.tail, 4);
 SHIM_FIELD(RING_CONS_HEAD, rte_ring, cons.head, 4);
 SHIM_FIELD(RING_CONS_TAIL, rte_ring, cons.tail, 4);
 
+/* 2211 for DPDK 22.11. */
+static const unsigned SHIM_RELEASE = RTE_VER_YEAR * 100 + RTE_VER_MONTH;
+
 /* Whether a mempool's caches are all that a get or a put changes. */
 #if defined(RTE_LIBRTE_MEMPOOL_DEBUG) || defined(RTE_LIBRTE_MEMPOOL_STATS)
 #define SHIM_MEMPOOL_IS_PLAIN 0
@@ -125,6 +128,13 @@ int shim_telemetry_number(struct rte_tel_data *dict, const char *name, uint64_t 
 
 void *shim_memzone_address(const struct rte_memzone *zone);
 uint64_t shim_memzone_page_size(const struct rte_memzone *zone);
+
+static const uint32_t SHIM_EVENT_CAP_BURST_MODE = RTE_EVENT_DEV_CAP_BURST_MODE;
+static const uint32_t SHIM_EVENT_CAP_MAINTENANCE_FREE = RTE_EVENT_DEV_CAP_MAINTENANCE_FREE;
+static const uint32_t SHIM_EVENT_CAP_MULTIPLE_QUEUE_PORT = RTE_EVENT_DEV_CAP_MULTIPLE_QUEUE_PORT;
+static const uint32_t SHIM_EVENT_CAP_NONSEQ_MODE = RTE_EVENT_DEV_CAP_NONSEQ_MODE;
+static const uint32_t SHIM_EVENT_CAP_QUEUE_QOS = RTE_EVENT_DEV_CAP_QUEUE_QOS;
+static const uint32_t SHIM_EVENT_CAP_RUNTIME_PORT_LINK = RTE_EVENT_DEV_CAP_RUNTIME_PORT_LINK;
 
 /* The most events in one call of those below. */
 #define SHIM_EVENT_BURST 128

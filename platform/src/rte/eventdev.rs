@@ -86,7 +86,7 @@ impl Candidate {
             // No capability tells: `event_dpaa1` discards what is enqueued, and `event_dpaa2`
             // writes to each event's word as to an mbuf.
             return Err("its driver carries only packets, but an ODP event may be any kind".into());
-        } else if !has(info, sys::RTE_EVENT_DEV_CAP_NONSEQ_MODE) {
+        } else if !has(info, sys::SHIM_EVENT_CAP_NONSEQ_MODE) {
             return Err(
                 "its events must pass its queues in sequence, but an ODP event may go to any"
                     .into(),
@@ -108,10 +108,10 @@ impl Candidate {
     pub unsafe fn start(self, priorities: u8, ports: usize, flows: u32) -> Result<Eventdev> {
         let (id, info) = (self.0, self.info()?);
         self.check(&info)?;
-        let ranks = has(&info, sys::RTE_EVENT_DEV_CAP_QUEUE_QOS)
-            && has(&info, sys::RTE_EVENT_DEV_CAP_MULTIPLE_QUEUE_PORT)
+        let ranks = has(&info, sys::SHIM_EVENT_CAP_QUEUE_QOS)
+            && has(&info, sys::SHIM_EVENT_CAP_MULTIPLE_QUEUE_PORT)
             && info.max_event_queues >= priorities;
-        let bursts = has(&info, sys::RTE_EVENT_DEV_CAP_BURST_MODE);
+        let bursts = has(&info, sys::SHIM_EVENT_CAP_BURST_MODE);
         let depth = |most: u32| if bursts { most.clamp(1, BURST as u32) } else { 1 };
         // Each port keeps some of the device's credits to itself; a negative limit means none.
         let affordable =
@@ -131,12 +131,12 @@ impl Candidate {
             id,
             queues: config.nb_event_queues,
             ports: config.nb_event_ports,
-            links_late: has(&info, sys::RTE_EVENT_DEV_CAP_RUNTIME_PORT_LINK),
+            links_late: has(&info, sys::SHIM_EVENT_CAP_RUNTIME_PORT_LINK),
             forwards: bursts,
             flows: config.nb_event_queue_flows,
             enqueue_depth: config.nb_event_port_enqueue_depth as usize,
             dequeue_depth: config.nb_event_port_dequeue_depth as u16,
-            needs_flush: !has(&info, sys::RTE_EVENT_DEV_CAP_MAINTENANCE_FREE),
+            needs_flush: !has(&info, sys::SHIM_EVENT_CAP_MAINTENANCE_FREE),
             service: None,
         };
         let port = sys::rte_event_port_conf {
