@@ -106,6 +106,24 @@ fn bad_eal_options_are_named_with_no_usage_text() {
         ("--no-pci --vdev net_nothing0", "net_nothing0"),
         ("--no-pci stray", "'stray' is not an EAL option"),
         ("--vdev 'open", "quote"),
+        ("--no-pci -x", "unrecognized option '-x'"),
+        ("--no-pci -é", "unrecognized option '-é'"),
+        ("--no-pci --no-h", "'--no-h' is ambiguous: --no-hpet, --no-huge"),
+        ("--no-pci=1", "'--no-pci' takes no argument"),
+        ("--file-prefix --no-pci", "'--file-prefix' requires an argument"),
+        ("--no-pci -m 2G", "MiB, not '2G'"),
+        ("--no-pci -l 0 --lcores 1", "'-l 0' and '--lcores 1'"),
+        ("--no-pci --lcores 0,1@1023", "CPU 1023"),
+        ("--no-pci -l x", "-l x"),
+        ("--no-pci -S 1023", "lcore 1023"),
+        ("--no-pci --main-lcore 1023", "--main-lcore 1023"),
+        ("--no-pci --iova-mode none", "--iova-mode none"),
+        ("--no-pci --log-level eal:none", "--log-level eal:none"),
+        ("--no-pci --no-huge --numa-mem 64", "--socket-mem 64"),
+        ("--no-pci -- -i", "'--' is not an EAL option"),
+        ("--no-pci --he", "--help would"),
+        ("--no-pci -vh", "--help would"),
+        ("--no-pci --log-level help", "--log-level=help would"),
     ] {
         let ended = run(&mut with_options(options, ""));
         ended.refused(&[words]);
@@ -115,6 +133,19 @@ fn bad_eal_options_are_named_with_no_usage_text() {
             "{}",
             ended.stderr
         );
+    }
+}
+
+#[test]
+fn repeated_abbreviated_and_newer_eal_options_work_on_every_release() {
+    let _turn = common::turn();
+    for (options, passed) in [
+        ("--no-huge --no-shconf --no-huge --no-telemetry", "--no-huge --no-shconf --no-telemetry"),
+        ("--no-hu \\\r\n  -m64 \\\n  --memory-size=256", "--no-huge -m 256"),
+        ("--no-huge --single-file --telemetry --no-tel", "--no-huge --no-telemetry"),
+    ] {
+        let ended = run(&mut with_options(&format!("--no-pci {options}"), "-t 0.05")).succeeded();
+        mentions(&ended.stderr, &[&format!("--no-pci {passed}\n")]);
     }
 }
 

@@ -1,11 +1,15 @@
-//! What the host offers: CPUs, hugepages and NICs.
+//! What the host offers: CPUs, hugepages and devices.
 
 use std::fs;
 use std::io::Error as OsError;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use odp_api::{CpuMask, Result};
+
+use super::devices;
+use crate::rte::eal;
 
 /// With less than this in hugepages, a usual pool and the NICs' rings would not fit.
 const LEAST_HUGE_BYTES: u64 = 128 << 20;
@@ -16,19 +20,27 @@ pub struct Host {
     /// A mount of hugetlbfs that the process may write to.
     pub hugetlbfs: Option<String>,
     pub free_huge_bytes: usize,
-    /// The PCI addresses of the network devices that are bound to vfio-pci, in order.
-    pub vfio_nics: Vec<String>,
+    /// By NUMA node, the free bytes that DPDK can take through that mount.
+    pub node_huge_bytes: Vec<usize>,
+    /// The PCI addresses of the devices for DPDK that are bound to vfio-pci, in order.
+    pub vfio_devices: Vec<String>,
 }
 
 impl Host {
-    pub fn survey(cpus: CpuMask) -> Self {
-        let vfio_nics = vfio_nics(Path::new("/sys/bus/pci/drivers/vfio-pci"));
+    /// `huge_dir` is the mount of hugetlbfs, if the user has chosen it.
+    pub fn survey(cpus: CpuMask, huge_dir: Option<&str>) -> Self {
+        let hugetlbfs = huge_dir.map(String::from).or_else(hugetlbfs);
+        // A file's block is one page there.
+        let page_bytes =
+            hugetlbfs.as_ref().and_then(|mount| Some(fs::metadata(mount).ok()?.blksize()));
         Self {
             cpus,
             hugepages: hugepages_usable(),
-            hugetlbfs: hugetlbfs(),
+            hugetlbfs,
             free_huge_bytes: free_huge_bytes(),
-            vfio_nics,
+            node_huge_bytes: page_bytes
+                .map_or(Vec::new(), |bytes| node_huge_bytes(Path::new("/"), bytes)),
+            vfio_devices: devices::bound_to(Path::new("/sys/bus/pci/drivers/vfio-pci")),
         }
     }
 }
@@ -63,9 +75,12 @@ fn hugepages_usable() -> bool {
     free_hugepages().any(|(size, free)| free * size >= LEAST_HUGE_BYTES && can_take_page(size))
 }
 
+fn number(path: &Path) -> Option<u64> {
+    fs::read_to_string(path).ok()?.trim().parse().ok()
+}
+
 /// Each size of hugepage in bytes, and how many are free.
 fn free_hugepages() -> impl Iterator<Item = (u64, u64)> {
-    let number = |path: &Path| fs::read_to_string(path).ok()?.trim().parse::<u64>().ok();
     let sizes = fs::read_dir("/sys/kernel/mm/hugepages").into_iter().flatten().flatten();
     sizes.map(move |size| {
         let name = size.file_name().to_string_lossy().into_owned();
@@ -77,6 +92,30 @@ fn free_hugepages() -> impl Iterator<Item = (u64, u64)> {
 
 pub fn free_huge_bytes() -> usize {
     free_hugepages().map(|(size, free)| (size * free) as usize).sum()
+}
+
+/// The free bytes in pages of one size on each node, up to the last that has some. The EAL fails unless
+/// it gets all that it asks of a node, so pages that it might not get are left out.
+fn node_huge_bytes(root: &Path, page_bytes: u64) -> Vec<usize> {
+    let pages = format!("hugepages/hugepages-{}kB", page_bytes / 1024);
+    // The kernel does not say on which node it will find the pages that it has promised.
+    let promised = number(&root.join(format!("sys/kernel/mm/{pages}/resv_hugepages"))).unwrap_or(0);
+    let status = fs::read_to_string(root.join("proc/self/status")).unwrap_or_default();
+    let allowed = status.lines().find_map(|line| line.strip_prefix("Mems_allowed_list:"));
+    let allowed = allowed.and_then(|list| list.trim().parse::<CpuMask>().ok());
+    let free_bytes = |node: usize| {
+        let directory = root.join(format!("sys/devices/system/node/node{node}"));
+        // DPDK knows only the nodes that have CPUs.
+        let cpus = fs::read_to_string(directory.join("cpulist")).unwrap_or_default();
+        if cpus.trim().is_empty() || allowed.is_some_and(|nodes| !nodes.contains(node)) {
+            return 0;
+        }
+        let free = number(&directory.join(&pages).join("free_hugepages")).unwrap_or(0);
+        (free.saturating_sub(promised) * page_bytes) as usize
+    };
+    let mut nodes: Vec<usize> = (0..eal::MAX_NODES).map(free_bytes).collect();
+    while nodes.pop_if(|bytes| *bytes == 0).is_some() {}
+    nodes
 }
 
 fn hugetlbfs() -> Option<String> {
@@ -99,34 +138,26 @@ fn can_take_page(bytes: u64) -> bool {
     }
 }
 
-fn vfio_nics(driver: &Path) -> Vec<String> {
-    let is_nic = |device: &fs::DirEntry| {
-        fs::read_to_string(device.path().join("class")).is_ok_and(|class| class.starts_with("0x02"))
-    };
-    let devices = fs::read_dir(driver).into_iter().flatten().flatten();
-    let mut nics: Vec<String> =
-        devices.filter(is_nic).map(|nic| nic.file_name().to_string_lossy().into_owned()).collect();
-    nics.sort();
-    nics
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn only_network_devices_on_vfio_are_probed() {
-        let driver = tempfile::tempdir().unwrap();
-        for (device, class) in [
-            ("0000:3b:00.1", "0x020000"),
-            ("0000:01:00.0", "0x030000"),
-            ("0000:3b:00.0", "0x020000"),
-        ] {
-            fs::create_dir(driver.path().join(device)).unwrap();
-            fs::write(driver.path().join(device).join("class"), class).unwrap();
+    fn a_node_counts_only_the_pages_that_dpdk_can_take() {
+        let root = tempfile::tempdir().unwrap();
+        let write = |path: &str, text: &str| {
+            let path = root.path().join(path);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, text).unwrap();
+        };
+        write("proc/self/status", "Mems_allowed_list:\t1-3\n");
+        write("sys/kernel/mm/hugepages/hugepages-2048kB/resv_hugepages", "2\n");
+        for (node, cpus) in ["0-1\n", "2-3\n", "4-5\n", "\n"].into_iter().enumerate() {
+            let node = format!("sys/devices/system/node/node{node}");
+            write(&format!("{node}/cpulist"), cpus);
+            write(&format!("{node}/hugepages/hugepages-2048kB/free_hugepages"), "10\n");
         }
-        fs::write(driver.path().join("bind"), "").unwrap();
-        assert_eq!(vfio_nics(driver.path()), ["0000:3b:00.0", "0000:3b:00.1"]);
-        assert!(vfio_nics(&driver.path().join("absent")).is_empty());
+        assert_eq!(node_huge_bytes(root.path(), 2 << 20), [0, 16 << 20, 16 << 20]);
+        assert_eq!(node_huge_bytes(root.path(), 1 << 30), []);
     }
 }

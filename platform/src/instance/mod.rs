@@ -2,8 +2,10 @@
 
 mod abnormal;
 mod chapters;
+mod devices;
 mod forks;
 mod host;
+mod lcores;
 mod options;
 mod runtime;
 mod start;

@@ -5,6 +5,8 @@ use std::fmt;
 use odp_api::{CpuMask, InitParams, MemoryModel, Result};
 
 use super::host::Host;
+use super::lcores;
+use crate::rte::eal_options::{EalOptions, LCORE_LISTS};
 
 const VARIABLE: &str = "ODP_PLATFORM_PARAMS";
 
@@ -20,7 +22,7 @@ const NO_DEVICE: &str = "ffff:ff:1f.7";
 
 /// The options that the user gave.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Options(Vec<String>);
+pub struct Options(EalOptions);
 
 impl Options {
     /// The program's options, else the environment's.
@@ -31,63 +33,38 @@ impl Options {
                 Some(text) => Self::parse(text, VARIABLE),
                 None => Err(error!(Invalid, "{VARIABLE} is not valid UTF-8")),
             },
-            (None, None) => Ok(Self(Vec::new())),
+            (None, None) => Ok(Self::default()),
         }
     }
 
     fn parse(text: &str, source: &str) -> Result<Self> {
-        let words = shlex::split(&text.replace('\r', " "))
-            .ok_or_else(|| error!(Invalid, "a quote is not closed in {source}: {text}"))?;
-        if let Some(first) = words.first().filter(|first| !first.starts_with('-')) {
-            return Err(error!(Invalid, "'{first}' in {source} is not an EAL option"));
-        }
-        let options = Self(words);
-        let asks = |word: &String| {
-            word.ends_with("=help")
-                || word == "help"
-                || word.starts_with("-v") && word.trim_start_matches(['-', 'v']).starts_with('h')
-        };
-        ensure!(
-            !options.has(&["-h", "--help"]) && !options.0.iter().any(asks),
-            Invalid,
-            "--help in {source} would make DPDK end the process; dpdk-testpmd --help lists the options"
-        );
-        ensure!(
-            !options.0.iter().any(|word| word == "--"),
-            Invalid,
-            "'--' in {source} is not an EAL option"
-        );
-        Ok(options)
+        let lines = text.replace("\r\n", "\n").replace('\r', " ");
+        let words = shell_words::split(&lines)
+            .map_err(|_| error!(Invalid, "a quote is not closed in {source}: {text}"))?;
+        EalOptions::parse(&words).map(Self).map_err(|cause| error!(Invalid, "in {source}: {cause}"))
     }
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// Whether one of these options is given, in any form that `getopt_long` takes.
     fn has(&self, names: &[&str]) -> bool {
-        self.0.iter().any(|word| {
-            let given = word.split('=').next().unwrap_or(word);
-            names.iter().any(|name| match name.starts_with("--") {
-                true => given.len() > 2 && given.starts_with("--") && name.starts_with(given),
-                false => word.starts_with(name),
-            })
-        })
+        self.0.has(names)
     }
 
     /// Whether the options choose the CPUs.
     pub fn names_cpus(&self) -> bool {
-        self.has(&["-l", "-c", "--lcores", "--main-lcore", "-s", "-S"])
+        self.has(&LCORE_LISTS) || self.has(&["--main-lcore", "-S", "--remap-lcore-ids"])
     }
 
-    /// The CPUs of `-l`, which the EAL takes on trust.
-    pub fn listed_cpus(&self) -> Option<CpuMask> {
-        let at = self.0.iter().rposition(|word| word.starts_with("-l"))?;
-        Some(&self.0[at][2..])
-            .filter(|list| !list.is_empty())
-            .or(self.0.get(at + 1).map(String::as_str))?
-            .parse()
-            .ok()
+    /// Fails if the EAL could not start one of its lcores.
+    pub fn check_lcores(&self, allowed: CpuMask, may_run_on: impl Fn(usize) -> bool) -> Result<()> {
+        lcores::check(&self.0, allowed, may_run_on)
+    }
+
+    /// The mount of hugetlbfs that the options choose.
+    pub fn huge_dir(&self) -> Option<&str> {
+        self.0.value("--huge-dir")
     }
 
     /// Whether the options give the EAL's files a name.
@@ -106,14 +83,26 @@ impl Options {
     }
 
     /// The options, after a default for each matter that they leave open.
-    pub fn complete(&self, host: &Host, params: &InitParams) -> Vec<String> {
-        let mut words: Vec<String> = Vec::new();
-        let mut add = |more: &[&str]| words.extend(more.iter().map(|&word| word.to_owned()));
-
+    pub fn complete(&self, host: &Host, params: &InitParams) -> EalOptions {
+        let mut defaults = EalOptions::default();
         if !self.names_cpus() {
             // One lcore, so that the EAL starts no threads and ours get the other ids.
-            add(&["--lcores", &format!("0@({})", host.cpus)]);
+            defaults.add("--lcores", Some(&format!("0@({})", host.cpus)));
         }
+        self.choose_memory(host, params, &mut defaults);
+        if !self.has(&["--telemetry"]) {
+            defaults.add("--no-telemetry", None);
+        }
+        if !self.has(&["-a", "-b", "--no-pci"]) {
+            host.vfio_devices.iter().for_each(|address| defaults.add("-a", Some(address)));
+            if host.vfio_devices.is_empty() {
+                defaults.add("-a", Some(NO_DEVICE));
+            }
+        }
+        self.0.after(defaults)
+    }
+
+    fn choose_memory(&self, host: &Host, params: &InitParams, defaults: &mut EalOptions) {
         let forks = params.memory_model == MemoryModel::Process;
         let mib = ORDINARY_MIB + params.shm_bytes.div_ceil(1 << 20);
         let arranges_pages = self.has(&[
@@ -128,50 +117,52 @@ impl Options {
         let has_pages = host.hugepages && (!forks || host.hugetlbfs.is_some());
         let ordinary = self.has(&["--no-huge"]) || !(has_pages || wants_pages);
         if ordinary {
-            add(&["--no-huge"]);
-            if !self.has(&["-m"]) {
-                add(&["-m", &mib.to_string()]);
-            }
-            if !self.has(&["--iova-mode"]) {
-                // Ordinary pages move, so devices cannot be given their physical addresses.
-                add(&["--iova-mode=va"]);
-            }
+            defaults.add("--no-huge", None);
+            defaults.add("-m", Some(&mib.to_string()));
+            // Ordinary pages move, so devices cannot be given their physical addresses.
+            defaults.add("--iova-mode", Some("va"));
+        } else if forks {
+            self.map_all_pages(host, mib, defaults);
         }
         // No lock file, socket or hugepage file: processes run side by side and leave nothing.
+        if self.names_files() {
+            return;
+        }
         if forks {
-            if !self.names_files() {
-                add(&["--file-prefix", &format!("{FILE_PREFIX}{}", std::process::id())]);
-            }
-            if !ordinary {
-                // All memory is mapped at the start, since a later mapping would be one process's.
-                add(&["--legacy-mem", "--huge-unlink"]);
-                if let Some(mount) = host.hugetlbfs.as_ref().filter(|_| !self.has(&["--huge-dir"]))
-                {
-                    add(&["--huge-dir", mount]);
-                }
-                if !self.has(&["-m", "--socket-mem"]) {
-                    add(&["-m", &mib.min(host.free_huge_bytes >> 20).to_string()]);
-                }
-            }
-        } else if !self.names_files() {
-            add(&[if ordinary || arranges_pages { "--no-shconf" } else { "--in-memory" }]);
+            defaults.add("--file-prefix", Some(&format!("{FILE_PREFIX}{}", std::process::id())));
+        } else if ordinary || arranges_pages {
+            defaults.add("--no-shconf", None);
+        } else {
+            defaults.add("--in-memory", None);
         }
-        if !self.has(&["--telemetry", "--no-telemetry"]) {
-            add(&["--no-telemetry"]);
+    }
+
+    /// All memory is mapped at the start, since a later mapping would be one process's.
+    fn map_all_pages(&self, host: &Host, mib: usize, defaults: &mut EalOptions) {
+        defaults.add("--legacy-mem", None);
+        if !self.has(&["--single-file-segments"]) {
+            defaults.add("--huge-unlink", None);
         }
-        if !self.has(&["-a", "--allow", "-b", "--block", "--no-pci"]) {
-            let nics = host.vfio_nics.iter().map(String::as_str);
-            nics.chain(host.vfio_nics.is_empty().then_some(NO_DEVICE))
-                .for_each(|nic| add(&["-a", nic]));
+        if let Some(mount) = &host.hugetlbfs {
+            defaults.add("--huge-dir", Some(mount));
         }
-        words.extend(self.0.iter().cloned());
-        words
+        if self.has(&["-m", "--socket-mem"]) {
+            return;
+        }
+        let share = |free_bytes: &usize| mib.min(free_bytes >> 20).to_string();
+        if host.node_huge_bytes.iter().filter(|&&bytes| bytes != 0).count() > 1 {
+            // `-m` would go to the node of the EAL's one lcore, and leave none for a NIC on another.
+            let shares: Vec<String> = host.node_huge_bytes.iter().map(share).collect();
+            defaults.add("--socket-mem", Some(&shares.join(",")));
+        } else {
+            defaults.add("-m", Some(&share(&host.free_huge_bytes)));
+        }
     }
 }
 
 impl fmt::Display for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.join(" "))
+        self.0.fmt(f)
     }
 }
 
@@ -179,45 +170,67 @@ impl fmt::Display for Options {
 mod tests {
     use super::*;
 
-    fn complete(text: &str, hugepages: bool, nics: &[&str]) -> String {
-        let vfio_nics = nics.iter().map(|&nic| nic.into()).collect();
-        let host = Host {
+    fn host(node_mib: &[usize], devices: &[&str]) -> Host {
+        let node_huge_bytes: Vec<usize> = node_mib.iter().map(|mib| mib << 20).collect();
+        Host {
             cpus: "2-3".parse().unwrap(),
-            hugepages,
-            hugetlbfs: None,
-            free_huge_bytes: 0,
-            vfio_nics,
-        };
-        Options::parse(text, "test").unwrap().complete(&host, &InitParams::new()).join(" ")
+            hugepages: !node_mib.is_empty(),
+            hugetlbfs: Some("/huge".into()),
+            free_huge_bytes: node_huge_bytes.iter().sum(),
+            node_huge_bytes,
+            vfio_devices: devices.iter().map(|&address| address.into()).collect(),
+        }
+    }
+
+    fn complete(text: &str, host: &Host, model: MemoryModel) -> String {
+        let params = InitParams::new().memory_model(model);
+        Options::parse(text, "test").unwrap().complete(host, &params).to_string()
     }
 
     #[test]
     fn defaults_follow_the_host() {
         assert_eq!(
-            complete("", false, &[]),
-            "--lcores 0@(2-3) --no-huge -m 1024 --iova-mode=va --no-shconf --no-telemetry -a ffff:ff:1f.7"
+            complete("", &host(&[], &[]), MemoryModel::Thread),
+            "--lcores 0@(2-3) --no-huge -m 1024 --iova-mode va --no-shconf --no-telemetry -a ffff:ff:1f.7"
         );
         assert_eq!(
-            complete("", true, &["0000:01:00.0", "0000:01:00.1"]),
+            complete("", &host(&[512], &["0000:01:00.0", "0000:01:00.1"]), MemoryModel::Thread),
             "--lcores 0@(2-3) --in-memory --no-telemetry -a 0000:01:00.0 -a 0000:01:00.1"
         );
     }
 
     #[test]
     fn a_matter_that_the_user_settles_gets_no_default() {
-        let given = "-l1 -m 64 --iova=pa --file-prefix x --telemetry --allow=01:00.0";
-        assert_eq!(complete(given, false, &["0000:02:00.0"]), format!("--no-huge {given}"));
-        assert!(!complete("--no-huge", true, &[]).contains("--in-memory"));
-        assert!(!complete("--socket-mem 64", false, &[]).contains("--no-huge"));
-        assert!(!complete("--legacy-mem", true, &[]).contains("--in-memory"));
+        let complete = |text, node_mib| {
+            complete(text, &host(node_mib, &["0000:02:00.0"]), MemoryModel::Thread)
+        };
+        let given = "-l 1 -m 64 --iova-mode pa --file-prefix x --telemetry -a 01:00.0";
+        assert_eq!(complete(given, &[]), format!("--no-huge {given}"));
+        let given = "-l 1 --no-huge -m 64 --iova-mode va --no-shconf --no-telemetry --no-pci";
+        assert_eq!(complete(given, &[512]), given);
+        assert!(!complete("--memory-size 64", &[]).contains("1024"));
+        assert!(!complete("--numa-mem 64", &[]).contains("--no-huge"));
+        assert!(!complete("--legacy-mem", &[512]).contains("--in-memory"));
     }
 
     #[test]
-    fn options_that_dpdk_would_misread_are_refused() {
-        for text in
-            ["app -m 64", "--vdev 'x", "-h", "--he", "-vh", "--log-level=help", "-m 64 -- -i"]
-        {
-            assert!(Options::parse(text, "test").is_err(), "{text}");
+    fn forked_processes_get_memory_on_every_node_that_has_hugepages() {
+        let complete = |text, node_mib| complete(text, &host(node_mib, &[]), MemoryModel::Process);
+        assert!(complete("", &[4096, 0, 256]).contains(" --socket-mem 1024,0,256 "));
+        assert!(complete("", &[0, 256]).contains(" -m 256 "));
+        assert!(!complete("-m 64", &[512, 512]).contains("--socket-mem"));
+    }
+
+    #[test]
+    fn options_are_split_as_a_shell_would() {
+        for (text, words) in [
+            ("--no-huge \\\n  -m 256", &["--no-huge", "-m", "256"][..]),
+            ("--no-huge \\\r\n\t-m 2\\\r\n56\r\n", &["--no-huge", "-m", "256"]),
+            ("# memory\r\n-m 256 # MiB\n--no-pci\r", &["-m", "256", "--no-pci"]),
+            ("--vdev \"a \\\nb\" --vdev 'c\\\nd'", &["--vdev", "a b", "--vdev", "c\\\nd"]),
+            ("--trace '' --trace a\\ b#c", &["--trace", "", "--trace", "a b#c"]),
+        ] {
+            assert_eq!(Options::parse(text, "test").unwrap().0.words(), words);
         }
     }
 }

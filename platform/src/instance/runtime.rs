@@ -35,29 +35,19 @@ impl Runtime {
         if eal::is_running() {
             return Ok(Self { options: None, forks: false });
         }
-        let (options, forks) =
-            (Options::choose(params)?, params.memory_model == MemoryModel::Process);
-        let unreachable = |cpu: &usize| {
-            std::thread::scope(|scope| {
-                scope.spawn(|| host::pin(*cpu).is_err()).join().unwrap_or(true)
-            })
-        };
-        if let Some(cpu) = options.listed_cpus().and_then(|cpus| cpus.iter().find(unreachable)) {
-            return Err(error!(
-                Invalid,
-                "the EAL option -l names CPU {cpu}, on which this process may not run"
-            ));
-        }
-        let words = options.complete(&Host::survey(host::allowed_cpus()?), params);
-        let started = eal::start(&words, !options.is_empty());
+        let options = Options::choose(params)?;
+        let forks = params.memory_model == MemoryModel::Process;
+        let cpus = host::allowed_cpus()?;
+        options.check_lcores(cpus, may_run_on)?;
+        let complete = options.complete(&Host::survey(cpus, options.huge_dir()), params);
+        let started = eal::start(&complete, !options.is_empty());
         if forks && !options.names_files() {
             remove_files(&eal::runtime_directory());
         }
-        let stray = started?;
-        ensure!(stray.is_empty(), Invalid, "'{}' is not an EAL option", stray.join(" "));
+        started?;
         vdev::note_all();
         let memory = if eal::has_hugepages() { "hugepages" } else { "ordinary memory" };
-        say!(Info, "{} runs on {memory}, with the options {}", eal::version(), words.join(" "));
+        say!(Info, "{} runs on {memory}, with the options {complete}", eal::version());
         Ok(Self { options: Some(options), forks })
     }
 
@@ -95,6 +85,11 @@ impl Runtime {
             Some(_) => host::allowed_cpus()?,
         })
     }
+}
+
+/// Whether a thread can move to a CPU, which may lie outside the calling thread's own.
+fn may_run_on(cpu: usize) -> bool {
+    std::thread::scope(|scope| scope.spawn(|| host::pin(cpu).is_ok()).join().unwrap_or(false))
 }
 
 /// Removes the EAL's files, which it has mapped by now, so that a killed process leaves none. DPDK

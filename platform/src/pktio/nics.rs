@@ -59,6 +59,8 @@ struct Machine {
     lockable: Option<u64>,
     mapped: u64,
     hugepages: bool,
+    /// Whether the EAL gives devices virtual addresses.
+    virtual_addresses: bool,
 }
 
 impl Nic {
@@ -94,7 +96,13 @@ impl Machine {
             Some(limit.rlim_cur).filter(|_| powers.unwrap_or(0) >> CAP_IPC_LOCK & 1 == 0);
         // On hugepages the heap grows as it is used, and a port with its pool needs about this much.
         let mapped = memzone::heap_bytes().0.max(64 << 20) as u64;
-        Self { root: "/".into(), lockable, mapped, hugepages: eal::has_hugepages() }
+        Self {
+            root: "/".into(),
+            lockable,
+            mapped,
+            hugepages: eal::has_hugepages(),
+            virtual_addresses: eal::gives_virtual_addresses(),
+        }
     }
 
     fn nic(&self, address: &str) -> Option<Nic> {
@@ -124,14 +132,6 @@ impl Machine {
         driver: Option<&str>,
         group: Option<String>,
     ) -> Option<Obstacle> {
-        let no_hugepages = |why: &str| {
-            (!self.hugepages).then(|| {
-                Obstacle::new(
-                    format!("{why}, so it needs hugepages, and DPDK has none"),
-                    "echo 512 > /proc/sys/vm/nr_hugepages",
-                )
-            })
-        };
         let unsafe_mode = fs::read_to_string(
             self.root.join("sys/module/vfio/parameters/enable_unsafe_noiommu_mode"),
         );
@@ -145,7 +145,8 @@ impl Machine {
         match driver {
             Some(driver) if BIFURCATED.contains(&driver) => return None,
             Some("igb_uio" | "uio_pci_generic") => {
-                return no_hugepages("it is bound to a driver with no IOMMU");
+                let rebind = group.is_some().then_some(bind);
+                return self.physical_obstacle("it is bound to uio, which uses no IOMMU", rebind);
             }
             Some("vfio-pci") => {}
             _ if has_no_iommu => {
@@ -173,9 +174,26 @@ impl Machine {
             let cause = format!("the memlock limit is {} KiB, but devices need DPDK's {} KiB locked", bytes / 1024, self.mapped / 1024);
             Obstacle::new(cause, "prlimit --memlock=unlimited --pid PID_OF_YOUR_SHELL (for a container: --ulimit memlock=-1)")
         });
-        closed
-            .or(memlock)
-            .or_else(|| no_hugepages("vfio runs with no IOMMU").filter(|_| unprotected))
+        closed.or(memlock).or_else(|| {
+            self.physical_obstacle("vfio runs with no IOMMU", None).filter(|_| unprotected)
+        })
+    }
+
+    /// For a device that needs physical addresses. `rebind` puts it behind an IOMMU, if there is one.
+    fn physical_obstacle(&self, why: &str, rebind: Option<String>) -> Option<Obstacle> {
+        if !self.hugepages {
+            return Some(Obstacle::new(
+                format!("{why}, so it needs hugepages, and DPDK has none"),
+                "echo 512 > /proc/sys/vm/nr_hugepages",
+            ));
+        }
+        self.virtual_addresses.then(|| {
+            let cause = format!(
+                "{why}, so it needs physical addresses (--iova-mode=pa, as root), and the EAL has chosen virtual ones"
+            );
+            let option = r#"export ODP_PLATFORM_PARAMS="$ODP_PLATFORM_PARAMS --iova-mode=pa""#;
+            Obstacle::new(cause, rebind.unwrap_or(option.into()))
+        })
     }
 
     fn node_obstacle(&self, node: &str) -> Option<Obstacle> {
@@ -211,6 +229,7 @@ mod tests {
             lockable: Some(1024),
             mapped: 4096,
             hugepages: false,
+            virtual_addresses: true,
         };
         let write = |path: &str, text: &str| {
             fs::create_dir_all(root.path().join(path).parent().unwrap())
@@ -242,5 +261,13 @@ mod tests {
         write("sys/kernel/iommu_groups/7/name", "vfio-noiommu\n");
         write("dev/vfio/noiommu-7", "");
         says(&machine, Some("vfio-pci"), Some("7"), "nr_hugepages");
+        says(&machine, Some("igb_uio"), None, "nr_hugepages");
+        machine.hugepages = true;
+        says(&machine, Some("vfio-pci"), Some("7"), "has chosen virtual ones");
+        says(&machine, Some("igb_uio"), None, "PARAMS --iova-mode=pa");
+        says(&machine, Some("uio_pci_generic"), Some("8"), "as root: modprobe vfio-pci");
+        machine.virtual_addresses = false;
+        says(&machine, Some("vfio-pci"), Some("7"), "usable");
+        says(&machine, Some("uio_pci_generic"), Some("8"), "usable");
     }
 }

@@ -101,9 +101,7 @@ unsafe extern "C" fn write_print(own: *mut c_void, text: *const c_char, len: usi
         if DISPLACED.get().is_none() {
             return libc::fwrite(text.cast(), 1, len, own.cast()) as isize;
         }
-        // getopt names a bad option after the program's name; the rest is the usage text.
-        let complaint = std::slice::from_raw_parts(text.cast::<u8>(), len).starts_with(b"odp: ");
-        forward(if complaint { Level::Error } else { Level::Debug }, text, len)
+        forward(Level::Debug, text, len)
     }
 }
 
@@ -121,7 +119,7 @@ pub fn release_log() {
     unsafe { sys::rte_openlog_stream(ptr::null_mut()) };
 }
 
-/// Runs `start` with what it prints through C sent to the log: the EAL answers a bad option by
+/// Runs `start` with what it prints through C sent to the log: the EAL answers a bad value by
 /// printing its whole usage text, past its own log. What other threads print goes its usual way.
 pub fn capture_prints<T>(start: impl FnOnce() -> T) -> T {
     // SAFETY: it copies two pointers, which a program does not set while it starts ODP.

@@ -9,13 +9,17 @@ use dpdk_sys as sys;
 use odp_api::{CpuMask, Result};
 
 use super::chatter;
+use super::eal_options::EalOptions;
 
-/// Starts the EAL, and returns the words that it did not take for options.
+/// DPDK has memory only on the NUMA nodes below this.
+pub const MAX_NODES: usize = sys::RTE_MAX_NUMA_NODES as usize;
+
+/// Starts the EAL.
 ///
 /// It runs on a thread of its own, because it pins its caller and gives it an lcore id for good.
 /// `unchecked` says that some options are a user's, and may make the EAL print.
-pub fn start(options: &[String], unchecked: bool) -> Result<Vec<String>> {
-    let words = std::iter::once("odp").chain(options.iter().map(String::as_str));
+pub fn start(options: &EalOptions, unchecked: bool) -> Result<()> {
+    let words = std::iter::once("odp".into()).chain(options.words());
     let words: Vec<CString> = (words.map(CString::new).collect::<Result<_, _>>())
         .map_err(|_| error!(Invalid, "an EAL option contains a NUL character"))?;
     let init = move || {
@@ -23,18 +27,14 @@ pub fn start(options: &[String], unchecked: bool) -> Result<Vec<String>> {
         // The EAL reorders the array and keeps pointers into the words, so both are leaked.
         let argv = words.into_iter().map(CString::into_raw).chain([std::ptr::null_mut()]);
         let argv: &mut [*mut c_char] = argv.collect::<Vec<_>>().leak();
-        let taken = chatter::attempt(|| {
+        chatter::attempt(|| {
             // SAFETY: `argv` holds `count` writable C strings that live for ever.
             match unsafe { sys::rte_eal_init(count as c_int, argv.as_mut_ptr()) } {
                 ..0 => chatter::last_status(),
                 taken => taken,
             }
-        })?;
-        // SAFETY: the EAL has only reordered the strings.
-        Ok(argv[taken as usize + 1..count]
-            .iter()
-            .map(|&word| unsafe { super::string(word) })
-            .collect())
+        })
+        .map(drop)
     };
     chatter::capture_log();
     std::thread::Builder::new()
@@ -44,7 +44,7 @@ pub fn start(options: &[String], unchecked: bool) -> Result<Vec<String>> {
         .join()
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         .map_err(|cause: String| {
-            error!(Invalid, "DPDK did not start with the options '{}': {cause}", options.join(" "))
+            error!(Invalid, "DPDK did not start with the options '{options}': {cause}")
         })
 }
 
@@ -58,6 +58,12 @@ pub fn version() -> String {
 pub fn has_hugepages() -> bool {
     // SAFETY: it reads the EAL's configuration.
     unsafe { sys::rte_eal_has_hugepages() != 0 }
+}
+
+/// Whether devices are given virtual addresses, which only an IOMMU can translate.
+pub fn gives_virtual_addresses() -> bool {
+    // SAFETY: it reads the EAL's configuration.
+    unsafe { sys::rte_eal_iova_mode() == sys::RTE_IOVA_VA }
 }
 
 /// The CPUs of the lcores that the EAL's options made.

@@ -5,6 +5,7 @@ mod chain;
 mod chatter;
 pub mod dynamic;
 pub mod eal;
+pub mod eal_options;
 pub mod ethconf;
 pub mod ethcontrol;
 pub mod ethdev;
