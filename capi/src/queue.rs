@@ -1,7 +1,10 @@
 //! Queues and their aggregators.
 
 use std::cell::UnsafeCell;
-use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicPtr, AtomicU32,
+    Ordering::{Acquire, Relaxed, Release},
+};
 
 use odp::api::{Group, Released};
 
@@ -216,11 +219,11 @@ c_api! {
     fn odp_queue_aggr(queue: odp_queue_t, aggr_index: u32) -> odp_queue_t {
         queue.valid()?.aggregator(aggr_index as usize).map_or(Failure::VALUE, Word::from)
     }
-    fn odp_queue_context(queue: odp_queue_t) -> *mut c_void { entry(*queue).context.load(Relaxed) }
+    fn odp_queue_context(queue: odp_queue_t) -> *mut c_void { entry(*queue).context.load(Acquire) }
     fn odp_queue_context_set(queue: odp_queue_t, context: *mut c_void, len: u32) -> c_int {
         require(queue.valid()?.aggregator_of().is_none(), "an aggregator has no context")?;
-        std::sync::atomic::fence(std::sync::atomic::Ordering::Release);
-        entry(*queue).context.store(context, Relaxed);
+        // Release pairs with the Acquire of whoever asks for the context, and then reads it.
+        entry(*queue).context.store(context, Release);
         entry(*queue).context_len.store(len, Relaxed);
         0
     }
@@ -253,7 +256,7 @@ c_api! {
     }
     fn odp_queue_info(queue: odp_queue_t, info: Out<odp_queue_info_t>) -> c_int {
         let (given, entry) = (queue.valid()?.len().map(|_| given(queue))??, entry(*queue));
-        let own = (entry.context.load(Relaxed), entry.context_len.load(Relaxed));
+        let own = (entry.context.load(Acquire), entry.context_len.load(Relaxed));
         let (context, context_len) = queue.aggregator_of().map_or(own, |_| (null_mut(), 0));
         info.set(odp_queue_info_t { name: given.name.as_ptr(), param: odp_queue_param_t { type_: odp_queue_type(queue), context, context_len, ..given.param } });
         0

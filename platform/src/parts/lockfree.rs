@@ -66,7 +66,9 @@ impl<T: Copy + 'static, S: Deref<Target = [Cell<T>]>> LockFree<S> {
     fn put(&self, ring: usize, number: usize, limit: usize) -> bool {
         let (tail, lap) = (&self.tails[ring], self.cells.len() as u64);
         loop {
-            let position = tail.load(Ordering::Relaxed);
+            // Acquire pairs with the Release that moves the tail. Whoever sees our entry placed then
+            // sees all before it, and does not take the ring for empty.
+            let position = tail.load(Ordering::Acquire);
             let slot = self.slot(ring, position);
             let old = slot.load(Ordering::Relaxed);
             let mut placed = false;
@@ -81,10 +83,11 @@ impl<T: Copy + 'static, S: Deref<Target = [Cell<T>]>> LockFree<S> {
                     slot.compare_exchange(old, new, Ordering::Release, Ordering::Relaxed).is_ok();
             }
             if placed || is_at(old, position) {
+                // Release pairs with the Acquire above.
                 let _ = tail.compare_exchange(
                     position,
                     position + 1,
-                    Ordering::Relaxed,
+                    Ordering::Release,
                     Ordering::Relaxed,
                 );
             }
@@ -98,14 +101,15 @@ impl<T: Copy + 'static, S: Deref<Target = [Cell<T>]>> LockFree<S> {
     fn take(&self, ring: usize) -> Option<usize> {
         let (head, lap) = (&self.heads[ring], self.cells.len() as u64);
         loop {
-            let position = head.load(Ordering::Relaxed);
+            // Acquire pairs with the Release that moves the head: we see the entries that its mover saw.
+            let position = head.load(Ordering::Acquire);
             // Acquire pairs with the Release in `put`.
             let found = self.slot(ring, position).load(Ordering::Acquire);
             if is_at(found, position - lap) {
                 return None;
             }
             let advance = || {
-                head.compare_exchange(position, position + 1, Ordering::Relaxed, Ordering::Relaxed)
+                head.compare_exchange(position, position + 1, Ordering::Release, Ordering::Relaxed)
             };
             if is_at(found, position) && advance().is_ok() {
                 return Some(found as usize & ((1 << NUMBER_BITS) - 1));

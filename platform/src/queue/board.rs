@@ -90,7 +90,8 @@ impl Board {
     #[cold]
     #[inline(never)]
     fn ring_bell(&self) {
-        if self.bell.swap(0, Ordering::Relaxed) != 0 {
+        // Release pairs with `listen`: a worker that asks again after this sees the work.
+        if self.bell.swap(0, Ordering::Release) != 0 {
             futex::wake(&self.bell);
         }
     }

@@ -44,7 +44,8 @@ impl Store {
     pub fn reserve(&self, wanted: usize) -> usize {
         let grant = |reserved: usize| wanted.min(self.size.saturating_sub(self.len() + reserved));
         let mut granted = 0;
-        let _ = self.reserved.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |reserved| {
+        // Acquire pairs with the Release in `push_reserved`, or its events could count nowhere.
+        let _ = self.reserved.fetch_update(Ordering::Acquire, Ordering::Acquire, |reserved| {
             granted = grant(reserved);
             Some(reserved + granted)
         });

@@ -243,8 +243,9 @@ impl Mbuf {
         }
         self.mark_static();
         for segment in segments {
-            // Relaxed, since whatever hands the new owner to another thread also orders this.
-            match segment.refcnt().load(Relaxed) {
+            // Acquire pairs with the last other owner's decrement, which a store would hide from later
+            // loads. Whatever hands the new owner to another thread orders the change itself.
+            match segment.refcnt().load(Acquire) {
                 1 => segment.refcnt().store(2, Relaxed),
                 _ => _ = segment.refcnt().fetch_add(1, Relaxed),
             }

@@ -163,7 +163,7 @@ fn the_lock_free_queue_gives_each_value_once_and_in_order() {
     let both_ends = || {
         let shared = together(2, (lockfree(2), <[Plain; 2]>::default()), |(queue, got), me| {
             assert!(queue.push(me + 1, 2));
-            got[me].replace(queue.pop().unwrap_or(0));
+            got[me].replace(queue.pop().expect("each pop follows a push of its own"));
         });
         let (queue, got) = &*shared;
         let mut all: Vec<_> = got.iter().map(Plain::get).filter(|&value| value != 0).collect();

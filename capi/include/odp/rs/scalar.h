@@ -63,7 +63,12 @@ static inline void odp_cpu_pause(void) { __builtin_ia32_pause(); }
 #else
 static inline uint64_t odp_cpu_cycles(void) { return odp_time_global_ns(); }
 static inline uint64_t odp_cpu_cycles_strict(void) { return odp_time_global_ns(); }
+#if defined(__aarch64__)
+/* Most cores take `yield` for no instruction at all. */
+static inline void odp_cpu_pause(void) { __asm__ volatile("isb" ::: "memory"); }
+#else
 static inline void odp_cpu_pause(void) { __asm__ volatile("" ::: "memory"); }
+#endif
 #endif
 static inline uint64_t odp_cpu_cycles_diff(uint64_t c2, uint64_t c1) { return c2 - c1; }
 static inline uint64_t odp_cpu_cycles_max(void) { return UINT64_MAX; }
