@@ -114,6 +114,7 @@ fn bad_eal_options_are_named_with_no_usage_text() {
         ("--no-pci -m 2G", "MiB, not '2G'"),
         ("--no-pci -l 0 --lcores 1", "'-l 0' and '--lcores 1'"),
         ("--no-pci --lcores 0,1@1023", "CPU 1023"),
+        ("--no-pci --lcores 0@", "--lcores 0@"),
         ("--no-pci -l x", "-l x"),
         ("--no-pci -S 1023", "lcore 1023"),
         ("--no-pci --main-lcore 1023", "--main-lcore 1023"),
@@ -125,7 +126,7 @@ fn bad_eal_options_are_named_with_no_usage_text() {
         ("--no-pci -vh", "--help would"),
         ("--no-pci --log-level help", "--log-level=help would"),
     ] {
-        let ended = run(&mut with_options(options, ""));
+        let ended = run(&mut with_options(options, "-t 0.05"));
         ended.refused(&[words]);
         assert_eq!(
             (ended.stdout.as_str(), ended.stderr.lines().count()),

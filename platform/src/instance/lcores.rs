@@ -49,7 +49,10 @@ fn groups(name: &str, text: &str) -> Option<Vec<Group>> {
     if name == "-c" {
         return mask_bits(text)?.into_iter().map(alone).collect();
     }
-    let set = |text: &str| text.trim().trim_matches(['(', ')']).parse::<CpuMask>().ok();
+    let set = |text: &str| {
+        let set = text.trim().trim_matches(['(', ')']).parse::<CpuMask>().ok();
+        set.filter(|set| !set.is_empty())
+    };
     let mut is_inside = false;
     let ends_item = |letter| {
         is_inside = letter == '(' || is_inside && letter != ')';

@@ -208,6 +208,7 @@ impl EalOptions {
         match known.name {
             "-h" => return Err(asks_for_help("--help")),
             "--log-level" if text == "help" => return Err(asks_for_help("--log-level=help")),
+            "--log-level" => check_log_level(text)?,
             "-m" => check_mib(text)?,
             "-l" if text.contains(['@', '(']) => return self.push_lcores("--lcores", text),
             "-l" | "-c" | "--lcores" => return self.push_lcores(known.name, text),
@@ -334,6 +335,18 @@ fn check_mib(text: &str) -> Result<()> {
     }
 }
 
+/// 22.11 starts in spite of a level that it cannot read, and ignores all that follow it.
+fn check_log_level(text: &str) -> Result<()> {
+    const NAMES: [&str; 8] =
+        ["emergency", "alert", "critical", "error", "warning", "notice", "info", "debug"];
+    let level = text.split_once(',').or(text.split_once(':')).map_or(text, |(_, level)| level);
+    let is_name = !level.is_empty() && NAMES.iter().any(|name| name.starts_with(level));
+    if is_name || matches!(level.parse::<i32>(), Ok(1..)) {
+        return Ok(());
+    }
+    Err(format!("'--log-level {text}' needs a level from 1 to 8, or one of: {}", NAMES.join(", ")))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -354,6 +367,7 @@ mod tests {
             ),
             ("--numa-mem 1,2 --numa-limit=3", "--socket-mem 1,2 --socket-limit 3"),
             ("-vvl1 -l 1", "-v -l 1"),
+            ("--log-level=warn --log-level a:b,7", "--log-level warn --log-level a:b,7"),
             ("-l 0@1", "--lcores 0@1"),
             ("-a1:0.0,x=y --allow 2:0.0", "-a 1:0.0,x=y -a 2:0.0"),
             ("-s 0x16 -S 5-6", "-S 1,2,4,5-6"),
