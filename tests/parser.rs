@@ -31,6 +31,11 @@ fn samples() -> Vec<Vec<u8>> {
     summed(11).into_iter().flat_map(both).chain(others).collect()
 }
 
+/// Releases of tshark differ in how they print a flag.
+fn is_set(flag: &str) -> bool {
+    matches!(flag, "1" | "True")
+}
+
 /// Compares each frame's outermost layers with what tshark says of them.
 fn agree(file: &Path) {
     let fields = "frame.protocols eth.dst.ig ip.hdr_len ip.flags.mf ip.frag_offset ipv6.fraghdr.offset ip.checksum.status \
@@ -52,10 +57,10 @@ fn agree(file: &Path) {
         let tags =
             layers[1..].iter().take_while(|layer| ["vlan", "ieee8021ad"].contains(layer)).count();
         let (l3, l4) = (layers[1 + tags], *layers.get(2 + tags).unwrap_or(&""));
-        let fragment = l3 == "ip" && (theirs[3] == "1" || theirs[4] != "0")
+        let fragment = l3 == "ip" && (is_set(theirs[3]) || theirs[4] != "0")
             || l3 == "ipv6" && !theirs[5].is_empty();
         let mut checks = vec![
-            (Flags::ETH_MULTICAST, theirs[1] == "1"),
+            (Flags::ETH_MULTICAST, is_set(theirs[1])),
             (Flags::VLAN, tags > 0),
             (Flags::ARP, l3 == "arp"),
             (Flags::IPV4, l3 == "ip"),
