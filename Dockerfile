@@ -1,5 +1,8 @@
 # The default target runs l2fwd, and `test` runs the test suite. Neither needs root, hugepages or a network.
-FROM debian:bookworm-slim AS build
+# BASE is an image of Debian 12 or 13.
+ARG BASE=debian:bookworm-slim
+
+FROM $BASE AS build
 RUN apt-get update \
  && apt-get install -y --no-install-recommends ca-certificates cargo-web gcc libc6-dev libclang-dev libdpdk-dev pkg-config \
  && rm -rf /var/lib/apt/lists/* \
@@ -20,12 +23,13 @@ CMD ["cargo", "test", "--locked", "--no-fail-fast"]
 FROM build AS programs
 RUN cargo build --locked --release --example l2fwd --example sysinfo
 
-FROM debian:bookworm-slim AS runtime
-# DPDK's drivers for NICs, as their packages name them between `librte-net-` and the version.
+FROM $BASE AS runtime
+# DPDK's drivers for NICs, as their packages name them between `librte-net-` and the ABI's number.
 ARG NICS="bnxt e1000 ena i40e iavf ice igc ixgbe virtio vmxnet3"
 RUN apt-get update \
- && apt-get install -y --no-install-recommends librte-event-sw23 librte-mempool-ring23 \
-    $(printf 'librte-net-%s\n' af-packet null ring tap $NICS | sed 's/[0-9]$/&-/; s/$/23/') \
+ && abi=$(apt-cache depends libdpdk-dev | sed -n 's/.*Depends: librte-eal//p') \
+ && apt-get install -y --no-install-recommends librte-event-sw$abi librte-mempool-ring$abi \
+    $(printf 'librte-net-%s\n' af-packet null ring tap $NICS | sed "s/[0-9]\$/&-/; s/\$/$abi/") \
  && rm -rf /var/lib/apt/lists/*
 COPY --from=programs /odp/target/release/examples/l2fwd /odp/target/release/examples/sysinfo /usr/local/bin/
 USER 65534:65534
