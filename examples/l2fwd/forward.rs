@@ -1,6 +1,7 @@
 //! The data path, for any platform.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use odp::api::{
@@ -53,7 +54,7 @@ impl<P: Platform> Forwarder<'_, P> {
             }
             busy
         };
-        while !self.stop.load(Relaxed) {
+        while !self.stop.load(Acquire) {
             round(self);
         }
         while ended() && round(self) {}
@@ -63,7 +64,7 @@ impl<P: Platform> Forwarder<'_, P> {
     pub fn scheduled(&mut self, thread: &mut P::Thread, ended: impl Fn() -> bool) {
         let mut events = Burst::<P::Event, MAX_BURST>::with_capacity(self.burst);
         loop {
-            let last = self.stop.load(Relaxed);
+            let last = self.stop.load(Acquire);
             if last && !ended() {
                 return;
             }

@@ -11,7 +11,7 @@ mod report;
 mod wiring;
 
 use std::process::ExitCode;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::Instant;
 
 use clap::Parser;
@@ -55,7 +55,8 @@ fn run(args: &Args) -> Result<()> {
     let outcome = std::thread::scope(|scope| {
         let workers = scope.spawn(|| odp.run_workers(&cpus, work));
         report.watch(&wiring.ports, args.accuracy, || workers.is_finished() || is_over());
-        stop.store(true, Relaxed);
+        // Release pairs with the workers' Acquire: they too see that the input has ended, and drain it.
+        stop.store(true, Release);
         workers.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     });
     let elapsed = start.elapsed();

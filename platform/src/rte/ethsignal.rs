@@ -2,7 +2,8 @@
 
 use std::ffi::{c_int, c_void};
 use std::ptr;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use dpdk_sys as sys;
 
@@ -48,17 +49,18 @@ extern "C" fn note(
 
 impl Port {
     pub fn raise(self, signal: Signal) {
-        RAISED[usize::from(self.0)].fetch_or(1 << signal as u8, Relaxed);
+        // Release pairs with the Acquires below: whoever sees a signal sees what the driver has changed.
+        RAISED[usize::from(self.0)].fetch_or(1 << signal as u8, Release);
     }
 
     pub fn is_raised(self, signal: Signal) -> bool {
-        RAISED[usize::from(self.0)].load(Relaxed) & 1 << signal as u8 != 0
+        RAISED[usize::from(self.0)].load(Acquire) & 1 << signal as u8 != 0
     }
 
     /// Clears the signal, and returns whether it was raised.
     pub fn take(self, signal: Signal) -> bool {
         let bit = 1 << signal as u8;
-        RAISED[usize::from(self.0)].fetch_and(!bit, Relaxed) & bit != 0
+        RAISED[usize::from(self.0)].fetch_and(!bit, Acquire) & bit != 0
     }
 }
 
