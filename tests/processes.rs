@@ -12,7 +12,8 @@ use odp::prelude::*;
 use odp::sync::Barrier;
 
 fn params() -> InitParams {
-    InitParams::new().memory_model(MemoryModel::Process).platform("--no-pci")
+    // With physical addresses, the largest block would depend on how the kernel's pages happen to lie.
+    InitParams::new().memory_model(MemoryModel::Process).platform("--no-pci --iova-mode va")
 }
 
 fn fork(odp: &Instance, work: impl Fn(usize, &mut Thread)) -> odp::Result<()> {
