@@ -94,7 +94,8 @@ impl Plan {
             Some(capture) if !capture.has_input() => 0,
             Some(capture) => capture.longest.div_ceil(pool.size()).max(descriptors),
             None if matches!(device.origin, Origin::Kernel(_)) => {
-                (self.mtu + OVERHEAD).div_ceil(pool.size()).max(descriptors)
+                let longest = (self.mtu + OVERHEAD).div_ceil(pool.size());
+                longest.min(pool.count()).max(descriptors)
             }
             None if device.is_xdp() => hook::MAX_BURST.into(),
             None if device.details.driver == "net_ring" => 0,
