@@ -187,7 +187,8 @@ impl Port {
         attempt(|| unsafe { sys::rte_eth_dev_stop(self.0) }).map(drop)
     }
 
-    /// Stops the port, and puts it back as it was when it was probed.
+    /// Stops the port, and puts it back as it was when it was probed. A driver that has no call for
+    /// that, such as igb's for virtual functions, resets the device when it starts.
     ///
     /// # Safety
     /// As for [`stop`](Self::stop).
@@ -198,7 +199,11 @@ impl Port {
         // SAFETY: the caller's promise. A device that needs a reset may well fail to stop.
         unsafe {
             let _ = self.stop();
-            attempt(|| sys::rte_eth_dev_reset(self.0)).map(drop)
+            let reset = || match sys::rte_eth_dev_reset(self.0) {
+                status if status == -libc::ENOTSUP => 0,
+                status => status,
+            };
+            attempt(reset).map(drop)
         }
     }
 }
