@@ -122,6 +122,9 @@ const E1000: Quirks =
 const IGB_AND_IXGBE: Quirks =
     Quirks { sure_queues: 16, blocks_when_full: true, sets_link: true, ..E1000 };
 
+/// `eth_igbvf_rx_init` in e1000/igb_rxtx.c. base/e1000_vf.c cuts a longer list in silence.
+const IGBVF: Quirks = Quirks { segment_step: 1024, multicast: Multicast::List(30), ..NIC };
+
 /// `ixgbevf_dev_rx_init` in ixgbe/ixgbe_rxtx.c. base/ixgbe_vf.c cuts a longer list in silence.
 const IXGBEVF: Quirks = Quirks {
     rounds_queues: true,
@@ -221,6 +224,7 @@ pub fn of(driver: &str) -> Quirks {
         "net_kni" | "net_memif" | "net_pcap" | "net_ring" | "net_vhost" => SOFTWARE,
         "net_e1000_em" => E1000,
         "net_e1000_igb" | "net_ixgbe" => IGB_AND_IXGBE,
+        "net_e1000_igb_vf" => IGBVF,
         "net_ixgbe_vf" => IXGBEVF,
         "net_i40e" => I40E,
         "net_ice" => ICE,
