@@ -1,0 +1,189 @@
+//! A guest under QEMU, with a shell on its console. Each NIC's wire is a pair of UDP sockets on the
+//! loopback interface, with one frame in each datagram.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::UdpSocket;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use crate::common::program::{Ended, run};
+
+/// It only turns a hang into a failure.
+pub const PATIENCE: Duration = Duration::from_secs(180);
+/// Longer than any frame.
+pub const BUFFER: usize = 16_384;
+/// A program in the guest prints this, a NIC's address and `true` or `false`, to plug or pull its cable.
+pub const SET_LINK: &str = "set_link ";
+
+pub struct Nic {
+    /// Where the guest finds it.
+    pub address: &'static str,
+    /// What QEMU's `-device` takes.
+    pub device: String,
+}
+
+pub struct Guest {
+    qemu: Child,
+    console: UnixStream,
+    lines: Receiver<String>,
+    /// It holds the socket of QEMU's monitor.
+    dir: TempDir,
+    pub nics: Vec<Nic>,
+    pub wires: Vec<UdpSocket>,
+}
+
+fn from_script(variable: &str) -> String {
+    std::env::var(variable).expect("ci/vfio runs this test")
+}
+
+pub fn emulates(device: &str) -> bool {
+    let list = run(Command::new(from_script("ODP_TEST_QEMU")).args(["-device", "help"]));
+    list.succeeded().stdout.contains(&format!("name \"{device}\""))
+}
+
+impl Guest {
+    /// `machine` is QEMU's options for CPUs, memory and buses.
+    pub fn boot(machine: &str, hugepages: usize, nics: Vec<Nic>) -> Self {
+        let (files, dir) = (from_script("ODP_TEST_GUEST"), tempfile::tempdir().unwrap());
+        let mut qemu = Command::new(from_script("ODP_TEST_QEMU"));
+        qemu.args("-accel tcg -cpu max -machine q35,kernel-irqchip=split".split(' '));
+        qemu.args("-nodefaults -display none -no-reboot".split(' '));
+        // The console is QEMU's input, both ways, since some of its devices print on its output.
+        qemu.args("-chardev socket,id=console,fd=0 -serial chardev:console".split(' '));
+        qemu.args(["-device", "intel-iommu,intremap=on,caching-mode=on,aw-bits=48"]);
+        qemu.args(machine.split_whitespace());
+        qemu.args(["-qmp", &format!("unix:{}/qmp,server=on,wait=off", dir.path().display())]);
+        qemu.args(["-kernel", &format!("{files}/kernel")]);
+        qemu.args(["-initrd", &format!("{files}/initramfs")]);
+        // On a busy host the timer's interrupts come late, which the kernel would take for a fault.
+        let kernel = "console=ttyS0 intel_iommu=on no_timer_check quiet loglevel=1 panic=-1";
+        // With no IPv6, it sends no frames of its own.
+        qemu.args(["-append", &format!("{kernel} ipv6.disable=1 hugepages={hugepages}")]);
+
+        // QEMU's ends are all held until the last is chosen, so that no port is chosen twice.
+        let socket = |_| UdpSocket::bind("127.0.0.1:0").unwrap();
+        let wires: Vec<_> = nics.iter().map(socket).collect();
+        let far_ends: Vec<_> = nics.iter().map(socket).collect();
+        for (number, (wire, far)) in wires.iter().zip(far_ends).enumerate() {
+            let (near, far) = (wire.local_addr().unwrap(), far.local_addr().unwrap());
+            wire.connect(far).and(wire.set_read_timeout(Some(PATIENCE / 6))).unwrap();
+            let device = &nics[number].device;
+            qemu.args(["-netdev", &format!("socket,id=n{number},udp={near},localaddr={far}")]);
+            qemu.args(["-device", &format!("{device},id=nic{number},netdev=n{number},romfile=")]);
+        }
+        let (console, far) = UnixStream::pair().unwrap();
+        let child = qemu.stdin(OwnedFd::from(far)).stdout(Stdio::null()).spawn().unwrap();
+        // It holds the far end, which must close when QEMU ends.
+        drop(qemu);
+        let (reader, (sender, lines)) = (BufReader::new(console.try_clone().unwrap()), channel());
+        std::thread::spawn(move || {
+            reader
+                .split(b'\n')
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(String::from_utf8_lossy(&line).trim_end().into()))
+        });
+        let guest = Self { qemu: child, console, lines, dir, nics, wires };
+        guest.until("guest is ready", |_| {});
+        guest
+    }
+
+    /// The console's lines up to the first that starts so, and the rest of that one.
+    fn until(&self, start: &str, mut watch: impl FnMut(&str)) -> (String, String) {
+        let mut text = String::new();
+        loop {
+            let line = self.lines.recv_timeout(PATIENCE);
+            let line = line.unwrap_or_else(|_| panic!("no {start:?} after:\n{text}"));
+            if let Some(rest) = line.strip_prefix(start) {
+                return (text, rest.into());
+            }
+            watch(&line);
+            text += &(line + "\n");
+        }
+    }
+
+    fn run_watched(&mut self, line: &str, watch: impl Fn(&Self, &str)) -> Ended {
+        writeln!(self.console, "{line}").unwrap();
+        let (text, status) = self.until("status ", |line| watch(self, line));
+        Ended { code: status.parse().ok(), stdout: text.clone(), stderr: text }
+    }
+
+    pub fn run(&mut self, line: &str) -> Ended {
+        self.run_watched(line, |_, _| {})
+    }
+
+    /// Binds the NICs by the commands that sysinfo has printed. The guest has loaded its modules itself.
+    pub fn bind(&mut self, sysinfo: &str) {
+        for line in sysinfo.lines() {
+            if let Some(remedy) = line.trim().strip_prefix("as root: modprobe vfio-pci && ")
+                && self.nics.iter().any(|nic| remedy.contains(nic.address))
+            {
+                self.run(remedy).succeeded();
+            }
+        }
+    }
+
+    /// Runs a program with NICs 0 and 1 cabled to each other, 2 and 3 likewise, and so on. It shows
+    /// the program's output, and does what its [`SET_LINK`] lines ask.
+    pub fn run_cabled(&mut self, line: &str) -> Ended {
+        let wires: Vec<_> = self.wires.iter().map(|wire| wire.try_clone().unwrap()).collect();
+        let done = AtomicBool::new(false);
+        std::thread::scope(|scope| {
+            let _ends_relays = SetOnDrop(&done);
+            for (number, from) in wires.iter().enumerate() {
+                let (to, done) = (&wires[number ^ 1], &done);
+                scope.spawn(move || relay(from, to, done));
+            }
+            self.run_watched(line, |guest, line| match line.strip_prefix(SET_LINK) {
+                Some(request) => guest.set_link(request),
+                None => println!("  guest: {line}"),
+            })
+        })
+    }
+
+    fn set_link(&self, request: &str) {
+        let (address, up) = request.split_once(' ').unwrap();
+        let number = self.nics.iter().position(|nic| nic.address == address).unwrap();
+        let monitor = UnixStream::connect(self.dir.path().join("qmp")).unwrap();
+        monitor.set_read_timeout(Some(PATIENCE)).unwrap();
+        let mut replies = BufReader::new(&monitor).lines().map(Result::unwrap);
+        let set = format!(r#""set_link", "arguments": {{"name": "nic{number}", "up": {up}}}"#);
+        for command in [r#""qmp_capabilities""#, &set] {
+            writeln!(&monitor, r#"{{"execute": {command}}}"#).unwrap();
+            let is_answer =
+                |line: &String| line.contains("\"return\"") || line.contains("\"error\"");
+            let answer = replies.find(is_answer).unwrap();
+            assert!(answer.contains("\"return\""), "{command}: {answer}");
+        }
+    }
+}
+
+impl Drop for Guest {
+    fn drop(&mut self) {
+        let _ = self.qemu.kill().and_then(|()| self.qemu.wait());
+    }
+}
+
+struct SetOnDrop<'a>(&'a AtomicBool);
+
+impl Drop for SetOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+fn relay(from: &UdpSocket, to: &UdpSocket, done: &AtomicBool) {
+    let (mut buffer, timeout) = ([0; BUFFER], from.read_timeout().unwrap());
+    from.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
+    while !done.load(Relaxed) {
+        if let Ok(len) = from.recv(&mut buffer) {
+            to.send(&buffer[..len]).unwrap();
+        }
+    }
+    from.set_read_timeout(timeout).unwrap();
+}
