@@ -1,4 +1,4 @@
-//! What a port does besides moving frames, on `loop`. `tests/vfio.rs` has real drivers.
+//! What a port does besides moving frames, on `loop`. `tests/vfio/` has real drivers.
 
 mod common;
 

@@ -20,7 +20,7 @@ impl Traffic<'_> {
     fn pass(&self, from: &UdpSocket, to: &UdpSocket) -> Result<(), String> {
         let mut buffer = [0; BUFFER];
         for (round, window) in self.cases.chunks(self.window).enumerate() {
-            window.iter().for_each(|(frame, _)| _ = from.send(frame).unwrap());
+            window.iter().for_each(|(frame, _)| _ = from.send(frame));
             let mut expected: Vec<_> = window.iter().flat_map(|case| case.1.clone()).collect();
             let receive = |_| to.recv(&mut buffer).map(|len| buffer[..len].to_vec()).ok();
             let mut came: Vec<_> = expected.iter().map_while(receive).collect();

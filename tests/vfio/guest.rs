@@ -21,6 +21,8 @@ pub const BUFFER: usize = 16_384;
 /// A program in the guest prints this, a NIC's address and `true` or `false`, to plug or pull its cable.
 pub const SET_LINK: &str = "set_link ";
 
+const LOST: &str = "the guest is lost";
+
 pub struct Nic {
     /// Where the guest finds it.
     pub address: &'static str,
@@ -47,6 +49,19 @@ pub fn emulates(device: &str) -> bool {
     list.succeeded().stdout.contains(&format!("name \"{device}\""))
 }
 
+/// Runs the test again if its guest has ended or fallen silent, but not after any other failure. With
+/// several CPUs, QEMU 10.0 now and then aborts in `iotlb_to_section`.
+pub fn retry_if_lost(test: fn()) {
+    for _ in 0..2 {
+        let Err(panic) = std::panic::catch_unwind(test) else { return };
+        if !panic.downcast_ref::<String>().is_some_and(|text| text.starts_with(LOST)) {
+            std::panic::resume_unwind(panic);
+        }
+        println!("RETRYING with a new guest");
+    }
+    test();
+}
+
 impl Guest {
     /// `machine` is QEMU's options for CPUs, memory and buses.
     pub fn boot(machine: &str, hugepages: usize, nics: Vec<Nic>) -> Self {
@@ -64,7 +79,10 @@ impl Guest {
         // On a busy host the timer's interrupts come late, which the kernel would take for a fault.
         let kernel = "console=ttyS0 intel_iommu=on no_timer_check quiet loglevel=1 panic=-1";
         // With no IPv6, it sends no frames of its own.
-        qemu.args(["-append", &format!("{kernel} ipv6.disable=1 hugepages={hugepages}")]);
+        let quiet = "ipv6.disable=1";
+        // A task that is stuck in the kernel then shows its stack, before our patience ends.
+        let stuck = "sysctl.kernel.hung_task_panic=1";
+        qemu.args(["-append", &format!("{kernel} {quiet} {stuck} hugepages={hugepages}")]);
 
         // QEMU's ends are all held until the last is chosen, so that no port is chosen twice.
         let socket = |_| UdpSocket::bind("127.0.0.1:0").unwrap();
@@ -89,16 +107,17 @@ impl Guest {
                 .try_for_each(|line| sender.send(String::from_utf8_lossy(&line).trim_end().into()))
         });
         let guest = Self { qemu: child, console, lines, dir, nics, wires };
-        guest.until("guest is ready", |_| {});
+        guest.until("guest is ready", "the boot", |_| {});
         guest
     }
 
     /// The console's lines up to the first that starts so, and the rest of that one.
-    fn until(&self, start: &str, mut watch: impl FnMut(&str)) -> (String, String) {
+    fn until(&self, start: &str, cause: &str, mut watch: impl FnMut(&str)) -> (String, String) {
         let mut text = String::new();
         loop {
             let line = self.lines.recv_timeout(PATIENCE);
-            let line = line.unwrap_or_else(|_| panic!("no {start:?} after:\n{text}"));
+            let line = line
+                .unwrap_or_else(|_| panic!("{LOST}: no {start:?} from {cause}, after:\n{text}"));
             if let Some(rest) = line.strip_prefix(start) {
                 return (text, rest.into());
             }
@@ -108,8 +127,9 @@ impl Guest {
     }
 
     fn run_watched(&mut self, line: &str, watch: impl Fn(&Self, &str)) -> Ended {
-        writeln!(self.console, "{line}").unwrap();
-        let (text, status) = self.until("status ", |line| watch(self, line));
+        // If QEMU has ended, `until` says so.
+        let _ = writeln!(self.console, "{line}");
+        let (text, status) = self.until("status ", line, |line| watch(self, line));
         Ended { code: status.parse().ok(), stdout: text.clone(), stderr: text }
     }
 

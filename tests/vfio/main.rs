@@ -10,7 +10,7 @@ mod inside;
 use common::frames::{damaged, summed, udp};
 use common::{mentions, skip_unless};
 use forward::{Case, Traffic, forward};
-use guest::{Guest, Nic};
+use guest::{Guest, Nic, retry_if_lost};
 
 const NICS: [&str; 2] = ["0000:00:03.0", "0000:00:04.0"];
 const VIRTIO: &str = "virtio-net-pci,disable-legacy=on,iommu_platform=on";
@@ -48,6 +48,10 @@ fn one_flow(guest: &mut Guest, prefix: &str, args: &str, cases: &[Case]) {
 #[test]
 #[ignore = "it needs the guest that ci/vfio packs"]
 fn nics_are_explained_and_then_forward_in_every_mode() {
+    retry_if_lost(explain_and_forward);
+}
+
+fn explain_and_forward() {
     let nics = vec![
         Nic { address: NICS[0], device: "e1000e,addr=3".into() },
         Nic { address: NICS[1], device: format!("{VIRTIO},addr=4") },
@@ -117,12 +121,8 @@ fn nics_are_explained_and_then_forward_in_every_mode() {
     guest.run(&format!("su user -c '{l2fwd}'")).succeeded();
 }
 
-#[test]
-#[ignore = "it needs the guest that ci/vfio packs"]
-fn igb_forwards_on_eight_cpus_and_ports_are_controlled_on_two_nodes() {
-    if skip_unless(guest::emulates("igb"), "it needs the igb of QEMU 8.0 or later") {
-        return;
-    }
+/// A guest with the pairs of NICs that `inside` expects, all on vfio-pci.
+fn two_node_guest() -> Guest {
     let nics = [
         ("0000:81:00.0", "igb,bus=node1".into()),
         ("0000:41:00.0", "igb,bus=node0".into()),
@@ -136,16 +136,33 @@ fn igb_forwards_on_eight_cpus_and_ports_are_controlled_on_two_nodes() {
         ("0000:82:10.0", "igb,bus=sriov".into()),
         ("0000:00:09.0", "igb,bus=pcie.0,addr=9".into()),
     ];
-    let addresses = nics.each_ref().map(|nic| nic.0).join(",");
     let nics = nics.map(|(address, device)| Nic { address, device });
     let mut guest = Guest::boot(TWO_NODES, 384, nics.into());
+    let unbound = guest.run("sysinfo").succeeded().stdout;
+    guest.bind(&unbound);
+    // Only now, so that the kernel's driver takes no other igb, and runs none while NICs are bound.
     guest
         .run("for module in dca i2c-algo-bit igb; do insmod /modules/$module.ko; done")
         .succeeded();
     guest.run(&format!("echo 1 >{PHYSICAL}/sriov_numvfs")).succeeded();
-    guest.run(&format!("ip link set $(ls {PHYSICAL}/net) up")).succeeded();
     let unbound = guest.run("sysinfo").succeeded().stdout;
     guest.bind(&unbound);
+    guest.run(&format!("ip link set $(ls {PHYSICAL}/net) up")).succeeded();
+    guest
+}
+
+#[test]
+#[ignore = "it needs the guest that ci/vfio packs"]
+fn igb_forwards_on_eight_cpus_and_ports_are_controlled_on_two_nodes() {
+    if skip_unless(guest::emulates("igb"), "it needs the igb of QEMU 8.0 or later") {
+        return;
+    }
+    retry_if_lost(use_two_nodes);
+}
+
+fn use_two_nodes() {
+    let mut guest = two_node_guest();
+    let addresses = Vec::from_iter(guest.nics.iter().map(|nic| nic.address)).join(",");
 
     let source_port: fn(&[u8]) -> &[u8] = |frame| &frame[34..36];
     let usual = Traffic { cases: &flows(512, 1100), window: 32, flow: source_port };
