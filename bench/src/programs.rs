@@ -248,6 +248,10 @@ impl Programs {
 
     /// Hugepages do not count as resident, so this runs without them, and as a plain build links DPDK.
     fn usage(&self, name: &str, args: &str) -> Result<libc::rusage> {
+        // A child's peak starts from its parent's, which writing the inputs has raised.
+        // SAFETY: it only gives free memory back to the kernel.
+        unsafe { libc::malloc_trim(0) };
+        std::fs::write("/proc/self/clear_refs", "5").map_err(|cause| cause.to_string())?;
         let mut command = Command::new(self.path(Linking::Shared, name));
         command.args(args.split_whitespace()).env("ODP_PLATFORM_PARAMS", "--no-pci --no-huge");
         let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn();

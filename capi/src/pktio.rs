@@ -150,6 +150,7 @@ fn enter(
     pool: odp_pool_t,
     param: Option<&odp_pktio_param_t>,
 ) -> Outcome<odp_pktio_t> {
+    skin::expect_static_references();
     let param = param.copied().unwrap_or(odp_pktio_param_t {
         in_mode: ODP_PKTIN_MODE_DIRECT,
         out_mode: ODP_PKTOUT_MODE_DIRECT,

@@ -190,6 +190,11 @@ pub unsafe fn static_reference(packet: &mut Packet) -> Option<Packet> {
     unsafe { packet.0.static_reference() }.map(Packet)
 }
 
+/// Has the ports that are configured from now on look out for static references.
+pub fn expect_static_references() {
+    crate::rte::expect_static_references();
+}
+
 /// Tells the packets of one of our pools its C handle, and the size of their user areas.
 pub fn name_packet_pool(pool: &PacketPool, handle: *mut c_void, user_area_size: u32) {
     // SAFETY: the pool holds mbufs, and its handle keeps it alive.

@@ -192,7 +192,8 @@ impl Plan {
             padded: shortest.max(device.quirks.shortest_frame),
             mtu: if device.is_xdp() { self.mtu.min(XDP_MAX_MTU) } else { self.mtu },
             only_limits: inserts.is_none() && filter.is_none() && spread.is_none(),
-            needs_sole_owner: device.details.driver == "net_ring",
+            needs_sole_owner: device.details.driver == "net_ring"
+                && crate::rte::expects_static_references(),
             prepares: device.quirks.is_nic,
             max_segments: match (imaginary, self.features.sends_segments) {
                 (true, _) => usize::MAX,

@@ -39,12 +39,19 @@ impl Receiver {
     /// The port is started, unless its supervisor holds the interlock.
     #[inline]
     pub unsafe fn receive(&mut self, into: &mut Batch<Mbuf>) -> usize {
-        let is_plain = self.counting.is_none() && self.surplus.is_empty();
+        let is_plain =
+            self.counting.is_none_or(|counting| !counting.bytes) && self.surplus.is_empty();
         // SAFETY: the caller's promise, and `&mut self` is the only way to this queue. A port that
-        // does not count has no supervisor and no second queue.
+        // counts no bytes has no supervisor and no second queue.
         let count = unsafe {
             match is_plain && into.room() >= self.bursts.0.into() {
-                true => self.port.receive(self.queue, into, self.bursts.1),
+                true => {
+                    let count = self.port.receive(self.queue, into, self.bursts.1);
+                    if let Some(counting) = &self.counting {
+                        counting.queue(self.queue).count(count, 0);
+                    }
+                    count
+                }
                 false => self.receive_in_general(into),
             }
         };

@@ -37,7 +37,7 @@ impl Traffic {
 #[derive(Clone, Copy)]
 pub struct Counting {
     queues: NonNull<[Traffic]>,
-    /// Whether to read each packet for its length.
+    /// Whether to read each packet for its length. If not, the port has no supervisor or second queue.
     pub bytes: bool,
 }
 

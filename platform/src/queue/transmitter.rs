@@ -49,10 +49,11 @@ impl Transmitter {
     #[inline]
     pub unsafe fn transmit(&self, words: &mut [Word]) -> usize {
         let _turn = self.shared.then(|| self.turn.lock());
-        // SAFETY: the caller's promise, or the lock. A port that does not count has no supervisor.
+        // SAFETY: the caller's promise, or the lock. A port that counts no bytes has no supervisor.
         unsafe {
             match (&self.egress, &self.counting) {
                 (None, None) => self.port.transmit(self.queue, words),
+                (None, Some(counting)) if !counting.bytes => self.hand_over(self.queue, words),
                 _ => self.transmit_in_general(words),
             }
         }

@@ -2,6 +2,7 @@
 
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use dpdk_sys as sys;
@@ -12,6 +13,17 @@ use super::{HEADROOM, Mbuf, Mempool};
 pub const MAX_SEGMENTS: usize = 4096;
 /// DPDK counts them in 16 bits, and several threads may add one at once.
 const MAX_HOLDERS: u16 = 32_768;
+
+/// Only the C library makes static references. It says so before it opens a port.
+static HAS_STATIC_REFERENCES: AtomicBool = AtomicBool::new(false);
+
+pub fn expect_static_references() {
+    HAS_STATIC_REFERENCES.store(true, Relaxed);
+}
+
+pub fn expects_static_references() -> bool {
+    HAS_STATIC_REFERENCES.load(Relaxed)
+}
 
 impl Segment {
     /// The headroom, the data's length, and the whole buffer's.

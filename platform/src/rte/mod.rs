@@ -26,7 +26,7 @@ mod shared;
 pub mod telemetry;
 pub mod umem;
 
-pub use chain::MAX_SEGMENTS;
+pub use chain::{MAX_SEGMENTS, expect_static_references, expects_static_references};
 pub use chatter::release_log;
 pub use free::free_mbufs;
 pub use mbuf::{HEADROOM, Mbuf};
