@@ -70,9 +70,14 @@ pub fn ring_sizes(device: &Device, limits: Descriptors) -> impl Iterator<Item = 
     })
 }
 
-fn ring_range(device: &Device, limits: Descriptors) -> Option<RangeInclusive<usize>> {
+/// The least and the most of those sizes, if there are any.
+pub fn ring_range(device: &Device, limits: Descriptors) -> Option<RangeInclusive<usize>> {
     let sizes = ring_sizes(device, limits);
     Some(sizes.clone().min()?..=sizes.max()?)
+}
+
+pub fn hash_table_size(device: &Device) -> usize {
+    device.quirks.table_size.unwrap_or(device.details.hash_table_size)
 }
 
 pub fn key_len(device: &Device) -> u8 {
@@ -118,7 +123,7 @@ fn add_nic(can: &mut PktioCapability, device: &Device) {
 
     if can.flow_hash {
         (can.hash_fields, can.hash_needs_ports) = (details.hash_fields, details.hash_needs_ports);
-        can.hash_table_size = quirks.table_size.unwrap_or(details.hash_table_size);
+        can.hash_table_size = hash_table_size(device);
         // An older ixgbe's virtual function has no table, and its host chooses the key.
         let is_hosts_key = details.driver == "net_ixgbe_vf" && details.hash_table_size == 0;
         can.symmetric_hash = key_len(device) != 0 && !is_hosts_key;

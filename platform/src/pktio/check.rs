@@ -148,8 +148,8 @@ fn check_rings(device: &Device, config: &PktioConfig) -> Result<()> {
     for ((setting, count), limits) in wanted.into_iter().zip(device.details.descriptors) {
         let Some(count) = count else { continue };
         let sizes = capability::ring_sizes(device, limits);
-        let nearest = sizes.clone().min_by_key(|size| size.abs_diff(count)).unwrap_or(0);
-        let range = sizes.clone().min().unwrap_or(0)..=sizes.max().unwrap_or(0);
+        let nearest = sizes.min_by_key(|size| size.abs_diff(count)).unwrap_or(0);
+        let range = capability::ring_range(device, limits).unwrap_or(0..=0);
         ensure!(
             nearest == count,
             Invalid,

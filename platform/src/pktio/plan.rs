@@ -5,8 +5,7 @@ use odp_api::{Checksums, FlowControl, HashFields, PktioCapability, PktioConfig, 
 use super::capability::{self, LEAST_RING, capability};
 use super::check::check;
 use super::device::{Device, Origin};
-use super::vdev;
-use super::vdev::XDP_MAX_MTU;
+use super::vdev::{XDP_DESCRIPTORS, XDP_MAX_MTU};
 use crate::event::pool::Handle;
 use crate::queue::offload::{AddressFilter, Egress, FlowHash, Intake, Spread};
 use crate::rte::ethconf::{Features, Layout};
@@ -232,7 +231,7 @@ fn layout(device: &Device, config: &PktioConfig, can: &PktioCapability) -> Layou
     let has_no_ring = allocates_on_demand(device) || device.details.driver == "net_tap";
     let rx_default = match has_no_ring {
         true => hook::MAX_BURST.into(),
-        false if device.is_xdp() => vdev::XDP_DESCRIPTORS.into(),
+        false if device.is_xdp() => XDP_DESCRIPTORS.into(),
         false => DESCRIPTORS,
     };
     Layout {

@@ -2,6 +2,7 @@
 
 use odp_api::{Error, FlowControl, MacAddr, Result};
 
+use super::capability;
 use super::device::{Device, Origin};
 use super::plan::Plan;
 use super::quirks::{MtuCall, Multicast, Quirks};
@@ -45,7 +46,7 @@ impl Setup {
             pool: pool.clone(),
             is_loop: matches!(device.origin, Origin::Loop),
             has_interface: device.interface().is_some(),
-            hash_table_size: device.quirks.table_size.unwrap_or(device.details.hash_table_size),
+            hash_table_size: capability::hash_table_size(device),
         }
     }
 
