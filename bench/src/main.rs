@@ -2,6 +2,7 @@
 
 mod calls;
 mod classifier;
+mod crypto;
 mod programs;
 mod report;
 mod row;

@@ -195,6 +195,21 @@ impl Programs {
         figure(&self.c_program(library, name, "", args)?, label)
     }
 
+    /// Million packets a second, from the last column of `odp_crypto` or `odp_ipsec`, which has KiB a second.
+    pub fn c_crypto(
+        &self,
+        library: Library,
+        name: &str,
+        device: &str,
+        args: &str,
+        len: usize,
+    ) -> Result<f64> {
+        let text = self.c_program(library, name, device, args)?;
+        let result = text.lines().rfind(|line| line.trim_start().starts_with("aes-gcm"));
+        let kib = figure(result.unwrap_or_default().trim_end(), " ")?;
+        Ok(kib * 1024.0 / len as f64 / 1e6)
+    }
+
     /// The mean nanoseconds for the high priority.
     pub fn peer_latency(&self, args: &str) -> Result<f64> {
         let text = self.c_program(Library::OdpDpdk, "odp_sched_latency", "", args)?;

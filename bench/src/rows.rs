@@ -1,11 +1,11 @@
 //! The comparisons, and the figures that stand alone.
 
-use crate::classifier;
 use crate::programs::{EVENT_SW, Library, NULL_PORTS, Programs, RING_PORTS, ROUTES, replaying};
 use crate::report::Target;
 use crate::row::{Row, Side, cost, each, rate};
 use crate::setup::Linking;
 use crate::traffic::Traffic;
+use crate::{classifier, crypto};
 
 const KINDS: [&str; 3] = ["parallel", "atomic", "ordered"];
 const ORDERED: &str = "-m 3 -o 1";
@@ -28,6 +28,7 @@ pub fn all(run: &Programs) -> Vec<Row<'_>> {
         against_odp_dpdk,
         c_library,
         classifier::rows,
+        crypto::rows,
         scale,
     ];
     groups.into_iter().flat_map(|group| group(run)).collect()
@@ -358,5 +359,6 @@ pub fn figures(run: &Programs) -> Vec<(&'static str, &'static str, Side<'_>)> {
         ),
     ];
     figures.extend(classifier::figures(run));
+    figures.extend(crypto::figures(run));
     figures
 }
