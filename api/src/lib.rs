@@ -13,6 +13,7 @@ pub mod buffer;
 pub mod burst;
 pub mod checksum;
 pub mod classifier;
+pub mod crypto;
 pub mod error;
 pub mod event;
 pub mod external;

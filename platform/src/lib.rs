@@ -23,6 +23,7 @@ mod route;
 mod timer;
 
 mod classifier;
+mod crypto;
 
 mod source;
 

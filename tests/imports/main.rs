@@ -13,7 +13,7 @@ const STOREYS: &[&[&str]] = &[
     &["instance"],
     &["scheduler"],
     &["pktio", "timer", "route"],
-    &["classifier"],
+    &["classifier", "crypto"],
     &["source"],
     &["queue"],
     &["sink"],

@@ -1,0 +1,3 @@
+//! Crypto on `rte_cryptodev`.
+
+pub mod engine;
