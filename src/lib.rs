@@ -41,7 +41,7 @@ pub mod dpdk {
         RouteChange, RouteReader, RouteTable, RouteTableParams, Routes, Shm, SystemInfo, Thread,
         Timeout, TimeoutPool, Timer, TimerPool, Vector, VectorPool,
     };
-    pub use odp_dpdk::{Completion, ProtoStats, TransmitCompletion, TransmitRequest};
+    pub use odp_dpdk::{Completion, FailedPacket, ProtoStats, TransmitCompletion, TransmitRequest};
 }
 
 /// The DPDK platform's types, the plain types, and the methods of every trait.

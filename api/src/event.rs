@@ -23,6 +23,8 @@ pub enum EventType {
     Vector,
     /// The news that a port has sent or dropped a packet.
     TransmitCompletion,
+    /// A packet that has failed a crypto or IPsec operation.
+    FailedPacket,
 }
 
 /// An event of any type, or of one type: what can be sent wherever an event can.

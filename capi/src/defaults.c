@@ -33,4 +33,4 @@ __attribute__((visibility("hidden"))) void **odprs_thread_place(void)
 
 /* odp_init_global fills them in. */
 odprs_layout_t odprs_layout;
-uint64_t odprs_has_request;
+uint64_t odprs_has_request, odprs_is_crypto, odprs_has_result;

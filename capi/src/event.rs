@@ -92,7 +92,11 @@ fn type_of(event: odp_event_t) -> odp_event_type_t {
 
 fn subtype_of(event: odp_event_t) -> odp_event_subtype_t {
     match event.event_type() {
-        EventType::Packet => ODP_EVENT_PACKET_BASIC,
+        EventType::Packet => match skin::subtype(&event.cast()) {
+            skin::Subtype::Basic => ODP_EVENT_PACKET_BASIC,
+            skin::Subtype::Crypto => ODP_EVENT_PACKET_CRYPTO,
+            skin::Subtype::Ipsec => ODP_EVENT_PACKET_IPSEC,
+        },
         _ => ODP_EVENT_NO_SUBTYPE,
     }
 }

@@ -85,4 +85,6 @@ fn publish_layout() {
     };
     // SAFETY: no thread uses ODP while its tables are opened.
     unsafe { (odprs_layout, odprs_has_request) = (layout, mbuf.has_request.bit()) };
+    // SAFETY: as above.
+    unsafe { (odprs_is_crypto, odprs_has_result) = (mbuf.is_crypto.bit(), mbuf.has_result.bit()) };
 }

@@ -62,8 +62,8 @@ impl Packet {
     pub unsafe fn from_raw(mbuf: *mut c_void) -> Self {
         // SAFETY: the caller's promise; a packet is that pointer.
         let mut packet: Self = unsafe { std::mem::transmute(mbuf) };
-        // DPDK's own copy of an mbuf has the flag of a transmit request, and not the request.
-        packet.0.clear_request();
+        // DPDK's own copy of an mbuf has the flags of a transmit request and a result, and neither.
+        packet.0.forget_record();
         packet
     }
 
@@ -94,7 +94,7 @@ impl Packet {
         // SAFETY: the caller's promise.
         unsafe { into.adopt(count) };
         // As in `from_raw`.
-        into.iter_mut().rev().take(count).for_each(|packet| packet.0.clear_request());
+        into.iter_mut().rev().take(count).for_each(|packet| packet.0.forget_record());
         count
     }
 

@@ -45,11 +45,11 @@ mod probe;
 #[path = "../../tests/simulation/probe.rs"]
 pub mod probe;
 
-pub use event::TransmitCompletion;
 pub use event::{
     Buffer, BufferPool, Event, Packet, PacketBuffer, PacketPool, Timeout, TimeoutPool, Vector,
     VectorPool,
 };
+pub use event::{FailedPacket, TransmitCompletion};
 pub use instance::{Instance, SystemInfo, Thread};
 pub use memory::Shm;
 pub use odp_api::IpPrefix;

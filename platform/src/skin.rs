@@ -266,6 +266,14 @@ pub fn set_marks(packet: &mut Packet, marks: u32) {
     packet.0.set_marks(marks);
 }
 
+pub use crate::rte::subtype::Subtype;
+
+/// What has last processed a packet.
+#[inline]
+pub fn subtype(packet: &Packet) -> Subtype {
+    packet.0.subtype()
+}
+
 /// An event's flow id. C programs index their tables by it, so a packet's hash does not show outside
 /// flow-aware mode, where the highest id is 0.
 #[inline]

@@ -7,6 +7,7 @@
 mod buffer;
 pub mod completion;
 mod config;
+mod failed;
 pub mod flow_id;
 mod object;
 mod packet;
@@ -27,6 +28,7 @@ use odp_api::{Batch, EventType, Hint, IntoEvent, Packet as _, PacketFlags, Profi
 pub use buffer::{Buffer, BufferPool};
 pub use completion::TransmitCompletion;
 pub use config::{MAX_PACKET_LEN, MAX_VECTOR_SIZE};
+pub use failed::FailedPacket;
 pub use packet::{MAX_FRAGMENTS, Packet, PacketBuffer, PacketPool, population};
 pub use timeout::{Stamp, Timeout, TimeoutPool};
 pub use vector::{Vector, VectorPool};
@@ -39,6 +41,8 @@ const PACKET: usize = 0;
 const BUFFER: usize = 1;
 const TIMEOUT: usize = 2;
 const VECTOR: usize = 3;
+/// C gets none of these, since it asks each packet for its result.
+const FAILED: usize = 4;
 /// The C header reads two bits, and asks the library about an event that has both.
 const COMPLETION: usize = 7;
 
@@ -88,6 +92,12 @@ impl Event {
         unsafe { &*ptr::from_ref(event).cast() }
     }
 
+    #[inline]
+    pub(crate) fn all_of<E: IntoEvent<Dpdk>>(events: &[E]) -> &[Self] {
+        // SAFETY: every type of event is transparent over an event's word.
+        unsafe { &*(ptr::from_ref(events) as *const [Self]) }
+    }
+
     /// # Safety
     /// The words are events that the caller owns.
     #[inline]
@@ -135,6 +145,7 @@ impl Event {
             Some(EventType::Buffer) => BUFFER,
             Some(EventType::Timeout) => TIMEOUT,
             Some(EventType::TransmitCompletion) => COMPLETION,
+            Some(EventType::FailedPacket) => FAILED,
             Some(_) => VECTOR,
             // Only a vector's tag has both low bits and not the third.
             None => {
@@ -187,6 +198,7 @@ impl Event {
             .or(timeout.map(|timeout| timeout.0.pool_slot()));
         slot.or(self.downcast::<Vector>().map(|vector| vector.0.pool_slot()))
             .or_else(|| self.downcast::<Packet>()?.pool_slot())
+            .or_else(|| self.downcast::<FailedPacket>()?.inspect(Packet::pool_slot))
     }
 
     #[inline]
@@ -227,6 +239,7 @@ impl Event {
                 BUFFER => look(&*this.cast::<Buffer>()),
                 TIMEOUT => look(&*this.cast::<Timeout>()),
                 COMPLETION => look(&*this.cast::<TransmitCompletion>()),
+                FAILED => look(&*this.cast::<FailedPacket>()),
                 _ => look(&*this.cast::<Vector>()),
             }
         }
@@ -288,6 +301,7 @@ typed!(Buffer, BUFFER);
 typed!(Timeout, TIMEOUT);
 typed!(Vector, VECTOR);
 typed!(TransmitCompletion, COMPLETION);
+typed!(FailedPacket, FAILED);
 
 impl Sealed for Event {}
 
@@ -310,6 +324,7 @@ unsafe impl IntoEvent<Dpdk> for Event {
                 BUFFER => (*this.cast::<Buffer>()).0.flow_id(),
                 TIMEOUT => (*this.cast::<Timeout>()).0.flow_id(),
                 COMPLETION => (*this.cast::<TransmitCompletion>()).0.flow_id(),
+                FAILED => (*this.cast::<FailedPacket>()).0.flow_id(),
                 _ => (*this.cast::<Vector>()).0.flow_id(),
             }
         };
@@ -326,6 +341,7 @@ unsafe impl IntoEvent<Dpdk> for Event {
                 BUFFER => (*this.cast::<Buffer>()).set_flow_id(id),
                 TIMEOUT => (*this.cast::<Timeout>()).set_flow_id(id),
                 COMPLETION => (*this.cast::<TransmitCompletion>()).set_flow_id(id),
+                FAILED => (*this.cast::<FailedPacket>()).set_flow_id(id),
                 _ => (*this.cast::<Vector>()).set_flow_id(id),
             }
         }
@@ -340,6 +356,7 @@ impl odp_api::Event<Dpdk> for Event {
             BUFFER => EventType::Buffer,
             TIMEOUT => EventType::Timeout,
             COMPLETION => EventType::TransmitCompletion,
+            FAILED => EventType::FailedPacket,
             _ => EventType::Vector,
         }
     }
@@ -392,6 +409,7 @@ impl Drop for Event {
                 BUFFER => this.cast::<Buffer>().drop_in_place(),
                 TIMEOUT => this.cast::<Timeout>().drop_in_place(),
                 COMPLETION => this.cast::<TransmitCompletion>().drop_in_place(),
+                FAILED => this.cast::<FailedPacket>().drop_in_place(),
                 _ => this.cast::<Vector>().drop_in_place(),
             }
         }

@@ -8,7 +8,7 @@ use odp_api::{Reason, Result};
 
 use super::flows::Held;
 use super::handle::{Kind, Queue};
-use super::held_back::{self, Buffer};
+use super::held_back::{self, Buffer, EmptyRun};
 use super::slot::{Head, HeadLock, Order, OrderWindow, Slot};
 use super::threads::Caller;
 use super::{ready, reservation};
@@ -313,6 +313,31 @@ pub(super) fn hold_back(queue: Queue, offer: &mut Offer<'_>) -> Result<(), Reaso
         order.window.congest(local.ticket.get());
     }
     if offer.is_empty() { Ok(()) } else { Err(reason) }
+}
+
+/// Room for events that a queue is about to accept.
+pub(super) fn empty_run() -> Result<EmptyRun, Reason> {
+    local().buffer.borrow().empty_run()
+}
+
+/// The same as [`hold_back`] for events that their queue has accepted. `run` has room for them all.
+pub(super) fn hold_back_accepted(queue: Queue, offer: &mut Offer<'_>, run: EmptyRun) {
+    let mut buffer = local().buffer.borrow_mut();
+    buffer.add(queue, offer, |fitting| fitting.len());
+    if !offer.is_empty() {
+        buffer.add_run(run.fill(queue, offer));
+    }
+    if buffer.is_nearly_full() {
+        congest();
+    }
+}
+
+/// If the thread's context waits for its turn, its queue deals no more contexts until then.
+pub(super) fn congest() {
+    let local = local();
+    if let (true, Ok(order)) = (is_waiting(), local.order()) {
+        order.window.congest(local.ticket.get());
+    }
 }
 
 /// Waits until the thread holds no ordered context, or has its turn.

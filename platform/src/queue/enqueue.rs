@@ -165,7 +165,7 @@ pub(super) fn conclude(
 }
 
 #[cold]
-fn count_refusal(queue: Queue) {
+pub(super) fn count_refusal(queue: Queue) {
     let slot = Slot::of(queue);
     // A destroyed queue's slot may be another's by now.
     if slot.tail.key() == queue.key() {

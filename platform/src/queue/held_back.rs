@@ -8,7 +8,7 @@ use std::cell::UnsafeCell;
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr;
 
-use odp_api::{Result, ThreadMask};
+use odp_api::{Reason, Result, ThreadMask};
 
 use super::handle::Queue;
 use crate::memory::Table;
@@ -20,11 +20,14 @@ use crate::sink::Offer;
 const USUAL_PAGES: usize = 1024;
 /// The rest is for a thread to finish its context with.
 const PAGES: usize = USUAL_PAGES + 256;
-const PAGE_EVENTS: usize = 32;
+pub const PAGE_EVENTS: usize = 32;
 const PAGE_RUNS: usize = 12;
 
+/// The pages that threads with no id share follow those of the ids.
+const OUTSIDERS: usize = ThreadMask::CAPACITY;
+
 /// Each thread id's pages. They stay with the id, since a thread's last runs may outlive it.
-static BUFFERS: Table<[AtomicPtr<[Page; PAGES]>; ThreadMask::CAPACITY]> = Table::new();
+static BUFFERS: Table<[AtomicPtr<[Page; PAGES]>; OUTSIDERS + 1]> = Table::new();
 
 #[repr(C, align(64))]
 struct Page {
@@ -46,9 +49,23 @@ struct RunState {
 }
 
 pub(super) fn prepare() -> Result<()> {
-    const { assert!(ThreadMask::CAPACITY * PAGES * PAGE_RUNS < 1 << 24) };
+    const { assert!((OUTSIDERS + 1) * PAGES * PAGE_RUNS < 1 << 24) };
     // SAFETY: all zeros are null pointers.
     BUFFERS.prepare(|| unsafe { Shared::zeroed("the reorder buffers") })
+}
+
+/// Gives a thread id, or the outsiders, their pages if they have none.
+fn make_pages(owner: usize) -> Result<()> {
+    if BUFFERS[owner].load(Acquire).is_null() {
+        // SAFETY: all zeros are free pages.
+        let pages = unsafe { Shared::<[Page; PAGES]>::zeroed("a thread's reorder buffer") }?;
+        let address = ptr::from_ref(&*pages).cast_mut();
+        // Another outsider may have been first.
+        if BUFFERS[owner].compare_exchange(ptr::null_mut(), address, AcqRel, Acquire).is_ok() {
+            pages.leak();
+        }
+    }
+    Ok(())
 }
 
 /// By its number in the whole instance.
@@ -112,6 +129,43 @@ impl Drop for Run {
         // Release pairs with the Acquire in `Buffer::free_page`.
         self.state.is_live.store(false, Release);
     }
+}
+
+/// The first run of a page that has no other, before it has events.
+pub struct EmptyRun(Run);
+
+impl EmptyRun {
+    /// The page is free, or its first run has just been made live for this.
+    fn new(page_number: usize) -> Self {
+        let run = Run::from_number((page_number * PAGE_RUNS + 1) as u32);
+        run.state.is_live.store(true, Relaxed);
+        Self(run)
+    }
+
+    /// Takes up to a page of events.
+    pub fn fill(self, destination: Queue, offer: &mut Offer<'_>) -> Run {
+        let (Self(run), words) = (self, offer.take(PAGE_EVENTS));
+        // SAFETY: the page has that many places, and no other run.
+        unsafe {
+            let first = run.page.events.get().cast::<Word>();
+            first.copy_from_nonoverlapping(words.as_ptr(), words.len());
+        }
+        run.state.destination.store(destination.bits(), Relaxed);
+        run.state.start.store(0, Relaxed);
+        run.state.end.store(words.len() as u8, Relaxed);
+        run
+    }
+}
+
+/// Takes one of the pages that outsiders share. Those only ever have one run.
+#[cold]
+fn outsiders_run() -> Result<EmptyRun, Reason> {
+    make_pages(OUTSIDERS).map_err(|_| Reason::Full)?;
+    // Acquire pairs with the Release by which a run is dropped.
+    let take = |&number: &usize| {
+        page(number).runs[0].is_live.compare_exchange(false, true, Acquire, Relaxed).is_ok()
+    };
+    (OUTSIDERS * PAGES..).take(PAGES).find(take).map(EmptyRun::new).ok_or(Reason::Full)
 }
 
 /// Runs in order. Dropping it leaks them.
@@ -200,18 +254,19 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// One that has no pages, and is not used.
-    pub const NONE: Self =
-        Self { base: 0, output: RunList { first: 0, last: 0 }, page: 0, runs: 0, events: 0 };
+    /// An outsider's, which holds nothing back.
+    pub const NONE: Self = Self {
+        base: OUTSIDERS * PAGES,
+        output: RunList { first: 0, last: 0 },
+        page: 0,
+        runs: 0,
+        events: 0,
+    };
 
     /// # Safety
     /// No other `Buffer` of this thread id is in use while the result is.
     pub unsafe fn new(thread: usize) -> Result<Self> {
-        if BUFFERS[thread].load(Acquire).is_null() {
-            // SAFETY: all zeros are free pages.
-            let pages = unsafe { Shared::<[Page; PAGES]>::zeroed("a thread's reorder buffer") }?;
-            BUFFERS[thread].store(ptr::from_ref(pages.leak()).cast_mut(), Release);
-        }
+        make_pages(thread)?;
         Ok(Self { base: thread * PAGES, ..Self::NONE })
     }
 
@@ -243,6 +298,20 @@ impl Buffer {
             }
             self.append(destination, offer.take(count));
         }
+    }
+
+    /// Takes a free page, which is no part of the output.
+    pub fn empty_run(&self) -> Result<EmptyRun, Reason> {
+        if self.base == Self::NONE.base {
+            return outsiders_run();
+        }
+        self.free_page().map(|free| EmptyRun::new(self.base + free)).ok_or(Reason::Full)
+    }
+
+    /// Adds a run to the output. Later events start a new one.
+    pub fn add_run(&mut self, run: Run) {
+        self.output.push_back(run);
+        (self.runs, self.events) = (0, 0);
     }
 
     fn continues_run(&self, destination: Queue) -> bool {

@@ -10,6 +10,8 @@ pub mod directory;
 pub mod groups;
 mod storage;
 
+pub mod places;
+
 pub mod claims;
 pub mod dequeue;
 pub mod enqueue;

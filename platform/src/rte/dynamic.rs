@@ -37,6 +37,9 @@ pub struct Layout {
     pub has_class: Flag,
     /// It has a [`Request`](super::request::Request) for the port that sends it.
     pub has_request: Flag,
+    /// These two give its [`Subtype`](super::subtype::Subtype).
+    pub is_crypto: Flag,
+    pub has_result: Flag,
     pub headers: Field,
     pub state: Field,
     pub timestamp: Field,
@@ -53,6 +56,8 @@ pub static LAYOUT: Layout = Layout {
     has_flow_id: Flag(AtomicU64::new(0)),
     has_class: Flag(AtomicU64::new(0)),
     has_request: Flag(AtomicU64::new(0)),
+    is_crypto: Flag(AtomicU64::new(0)),
+    has_result: Flag(AtomicU64::new(0)),
     headers: Field(AtomicUsize::new(0)),
     state: Field(AtomicUsize::new(0)),
     timestamp: Field(AtomicUsize::new(0)),
@@ -137,6 +142,8 @@ pub fn prepare() -> Result<()> {
     LAYOUT.is_static_reference.register(c"odp_dynflag_static_reference")?;
     LAYOUT.has_class.register(c"odp_dynflag_class")?;
     LAYOUT.has_request.register(c"odp_dynflag_transmit_request")?;
+    LAYOUT.is_crypto.register(c"odp_dynflag_crypto")?;
+    LAYOUT.has_result.register(c"odp_dynflag_result")?;
     LAYOUT.has_flow_id.register(c"odp_dynflag_flow_id")?;
     LAYOUT.offsets_stale.register(c"odp_dynflag_offsets_stale")
 }

@@ -10,6 +10,7 @@
 //! | flow id | the upper half of `tx_offload`, which only tunnels and segmentation use; with an external buffer, `packet_type` |
 //! | what reassembly has made of it | `vlan_tci`; with a stripped tag, the top of `packet_type` |
 //! | class and mark | `vlan_tci_outer` and `timesync`: see `class` |
+//! | subtype, and the result of crypto or IPsec | two dynamic flags, and bytes before the mbuf: see `subtype` |
 //! | the C library's marks | the upper half of `hash`, which only flow rules use |
 //!
 //! The C library's inline functions know these places too.
@@ -111,8 +112,8 @@ impl Mbuf {
             }
         }
         self.set_timestamp(other.timestamp());
-        if other.has_request() {
-            self.copy_request(other);
+        if other.has_request() || other.has_result() {
+            self.copy_record(other);
         }
         if let Some(id) = other.flow_id() {
             // It may have been copied as the packet type.

@@ -36,6 +36,7 @@ mod reassembly_mark;
 pub mod request;
 mod ring;
 mod shared;
+pub mod subtype;
 pub mod telemetry;
 pub mod tso;
 pub mod umem;

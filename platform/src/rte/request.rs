@@ -3,6 +3,8 @@
 //! The mbuf has no room for that, and a driver frees an mbuf without telling us. So the request lies
 //! before the mbuf, and counts while a dynamic flag is set. A mempool rounds the header of each object
 //! up to a cache line, and uses only its end (`rte_mempool_calc_obj_size`, `mempool_add_elem`).
+//!
+//! The fields that only a send writes hold the packet's [result](super::subtype) until then.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
@@ -48,6 +50,11 @@ impl Request {
     }
 
     #[inline]
+    fn without_progress(self) -> Self {
+        Self { segments_sent: 0, rounded_off: 0, ..self }
+    }
+
+    #[inline]
     pub fn large_send(&self) -> Option<LargeSend> {
         let Self { profile, payload_offset, max_payload, .. } = *self;
         self.has(Self::LARGE_SEND).then(|| LargeSend::new(profile, payload_offset, max_payload))
@@ -73,7 +80,7 @@ fn wrapping_micros(time: Time) -> u32 {
 
 impl Mbuf {
     #[inline]
-    fn has_room_for_request(&self) -> bool {
+    pub fn has_room_for_request(&self) -> bool {
         // SAFETY: the pool lives while the mbuf does, and the field does not change meanwhile.
         let header_size = unsafe { (*self.mempool().raw()).header_size };
         header_size as usize >= DISTANCE
@@ -99,7 +106,8 @@ impl Mbuf {
     #[inline]
     pub fn request(&self) -> Option<Request> {
         // SAFETY: there is a record, and nobody writes the request of an mbuf that is borrowed.
-        self.has_record().then(|| unsafe { (*self.record()).request })
+        let request = self.has_record().then(|| unsafe { (*self.record()).request })?;
+        Some(if self.has_result() { request.without_progress() } else { request })
     }
 
     pub fn set_request(&mut self, request: Request) -> Result<(), Reason> {
@@ -110,8 +118,14 @@ impl Mbuf {
         if !self.has_room_for_request() {
             return Err(Reason::NoRoom);
         }
+        let result = self.read_result();
         // SAFETY: there is room, which belongs to the mbuf, and that is borrowed mutably.
         unsafe { (*self.record()).request = request };
+        match result {
+            Some(result) if request.segments_sent == 0 => self.write_result(result),
+            Some(_) => self.change_flags(LAYOUT.has_result.bit() | LAYOUT.is_crypto.bit(), 0),
+            None => {}
+        }
         self.change_flags(LAYOUT.has_request.bit(), !0);
         Ok(())
     }
@@ -123,13 +137,25 @@ impl Mbuf {
         }
     }
 
+    /// Leaves it a basic packet with no request.
+    #[inline]
+    pub fn forget_record(&mut self) {
+        let flags = LAYOUT.has_request.bit() | LAYOUT.has_result.bit() | LAYOUT.is_crypto.bit();
+        if self.flags() & flags != 0 {
+            self.change_flags(flags, 0);
+        }
+    }
+
     /// For an mbuf that has been given the other's flags.
     #[cold]
-    pub(super) fn copy_request(&mut self, other: &Self) {
+    pub(super) fn copy_record(&mut self, other: &Self) {
         self.clear_request();
+        if other.has_result() {
+            self.write_result(other.read_result().unwrap_or((0, u16::MAX, u8::MAX)));
+        }
         let request = other.request().unwrap_or_default();
         // With no room, the copy has no request.
-        let _ = self.set_request(Request { segments_sent: 0, rounded_off: 0, ..request });
+        let _ = self.set_request(request.without_progress());
     }
 
     /// Whether the packet can note how far a large send has got.
@@ -147,7 +173,7 @@ impl Mbuf {
     /// It does nothing unless the packet [can](Self::can_note_progress).
     pub fn note_progress(&mut self, segments_sent: u16, rounded_off: u8, send_hash: u32) {
         let request = Request { segments_sent, rounded_off, ..self.request().unwrap_or_default() };
-        if self.can_note_progress() && self.set_request(request).is_ok() {
+        if self.can_note_progress() && self.set_request(request).is_ok() && !self.has_result() {
             // SAFETY: there is room, which belongs to the mbuf, and that is borrowed mutably.
             unsafe { (*self.record()).send_hash = send_hash };
         }
@@ -156,6 +182,41 @@ impl Mbuf {
     pub fn forget_progress(&mut self) {
         if self.progress().is_some() {
             self.note_progress(0, 0, 0);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn has_result(&self) -> bool {
+        self.flags() & LAYOUT.has_result.bit() != 0
+    }
+
+    #[inline]
+    pub(super) fn read_result(&self) -> Option<(u64, u16, u8)> {
+        // SAFETY: there is room, and of an mbuf that is borrowed only `accepted` is written.
+        let record = (self.has_result() && self.has_room_for_request())
+            .then(|| unsafe { &*self.record() })?;
+        let word = u64::from(record.send_hash) << 32 | u64::from(record.accepted.load(Relaxed));
+        Some((word, record.request.segments_sent, record.request.rounded_off))
+    }
+
+    /// With no room, it only sets the flag.
+    #[inline]
+    pub(super) fn write_result(&mut self, (word, status, byte): (u64, u16, u8)) {
+        self.change_flags(LAYOUT.has_result.bit(), !0);
+        if self.has_room_for_request() {
+            // SAFETY: there is room, which belongs to the mbuf, and that is borrowed mutably.
+            let record = unsafe { &mut *self.record() };
+            (*record.accepted.get_mut(), record.send_hash) = (word as u32, (word >> 32) as u32);
+            (record.request.segments_sent, record.request.rounded_off) = (status, byte);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn clear_result(&mut self) {
+        if self.has_result() {
+            // A request would take what is left for its progress.
+            self.write_result((0, 0, 0));
+            self.change_flags(LAYOUT.has_result.bit(), 0);
         }
     }
 

@@ -136,13 +136,5 @@ typedef struct odp_time_startup_t {
 	uint64_t global_ns;
 } odp_time_startup_t;
 
-/* Cryptography and IPsec are absent. ODP's helper headers name these types all the same. */
-typedef enum odp_cipher_alg_t {
-	ODP_CIPHER_ALG_NULL,
-} odp_cipher_alg_t;
-
-typedef enum odp_auth_alg_t {
-	ODP_AUTH_ALG_NULL,
-} odp_auth_alg_t;
-
+/* IPsec is absent. ODP's helper headers name this type all the same. */
 typedef struct odp_ipsec_capability_t odp_ipsec_capability_t;

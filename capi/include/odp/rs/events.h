@@ -27,6 +27,7 @@
 	static inline void odp_##type##_user_flag_set(odp_##type##_t handle, int flag) \
 	{ odprs_event_user_flag_set((odp_event_t)handle, flag); }
 
+ODPRS_PRINTABLE(crypto_session)
 ODPRS_PRINTABLE(event)
 ODPRS_PRINTABLE(packet_seg)
 ODPRS_PRINTABLE(pktio)
@@ -57,12 +58,8 @@ static inline odp_event_type_t odp_event_type(odp_event_t event)
 	}
 }
 
-static inline odp_event_subtype_t odp_event_subtype(odp_event_t event)
-{ return (uintptr_t)event & 3 ? ODP_EVENT_NO_SUBTYPE : ODP_EVENT_PACKET_BASIC; }
-static inline odp_event_type_t odp_event_types(odp_event_t event, odp_event_subtype_t *subtype)
-{ *subtype = odp_event_subtype(event); return odp_event_type(event); }
-static inline odp_event_subtype_t odp_packet_subtype(odp_packet_t packet)
-{ return odp_event_subtype((odp_event_t)packet); }
+static inline odp_packet_t odp_crypto_packet_from_event(odp_event_t event) { return (odp_packet_t)event; }
+static inline odp_event_t odp_crypto_packet_to_event(odp_packet_t packet) { return (odp_event_t)packet; }
 static inline void odp_event_free_multi(const odp_event_t events[], int num)
 { odprs_free_multi(events, num); }
 static inline void odp_event_free_sp(const odp_event_t events[], int num)

@@ -115,6 +115,8 @@ typedef struct odprs_layout_t {
 extern odprs_layout_t odprs_layout;
 /* The flag of a packet that has a transmit request. */
 extern uint64_t odprs_has_request;
+/* The flags of a crypto packet, and of one with a stored result, which else is an IPsec packet. */
+extern uint64_t odprs_is_crypto, odprs_has_result;
 
 typedef enum odp_packet_reass_status_t {
 	ODP_PACKET_REASS_NONE,

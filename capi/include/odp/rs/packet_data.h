@@ -207,10 +207,24 @@ ODPRS_EXPORTED void *odp_packet_pull_tail(odp_packet_t packet, uint32_t len)
 	return (char *)odp_packet_data(packet) + (old - len);
 }
 
-/* DPDK's own copy of an mbuf has the flag of a transmit request, and not the request. */
+/* DPDK's own copy of an mbuf has the flags of a transmit request and a result, and neither. */
 static inline odp_packet_t odprs_packet_from_mbuf(struct rte_mbuf *mbuf)
 {
-	if (mbuf && odp_unlikely(odprs_OL_FLAGS(mbuf) & odprs_has_request))
-		ODPRS_FLAGS(mbuf) &= ~odprs_has_request;
+	uint64_t flags = odprs_has_request | odprs_is_crypto | odprs_has_result;
+
+	if (mbuf && odp_unlikely(odprs_OL_FLAGS(mbuf) & flags))
+		ODPRS_FLAGS(mbuf) &= ~flags;
 	return (odp_packet_t)mbuf;
 }
+
+static inline odp_event_subtype_t odp_packet_subtype(odp_packet_t packet)
+{
+	if (odprs_OL_FLAGS(packet) & odprs_is_crypto)
+		return ODP_EVENT_PACKET_CRYPTO;
+	return odprs_OL_FLAGS(packet) & odprs_has_result ? ODP_EVENT_PACKET_IPSEC : ODP_EVENT_PACKET_BASIC;
+}
+
+static inline odp_event_subtype_t odp_event_subtype(odp_event_t event)
+{ return (uintptr_t)event & 3 ? ODP_EVENT_NO_SUBTYPE : odp_packet_subtype((odp_packet_t)event); }
+static inline odp_event_type_t odp_event_types(odp_event_t event, odp_event_subtype_t *subtype)
+{ *subtype = odp_event_subtype(event); return odp_event_type(event); }

@@ -7,6 +7,7 @@
 #include <odp/rs/queue.h>
 #include <odp/rs/timer.h>
 #include <odp/rs/packet.h>
+#include <odp/rs/crypto.h>
 #include <odp/rs/pktio.h>
 #include <odp/rs/pktio_control.h>
 #include <odp/rs/classifier.h>
