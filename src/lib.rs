@@ -42,6 +42,7 @@ pub mod dpdk {
         Timeout, TimeoutPool, Timer, TimerPool, Vector, VectorPool,
     };
     pub use odp_dpdk::{Completion, FailedPacket, ProtoStats, TransmitCompletion, TransmitRequest};
+    pub use odp_dpdk::{CryptoOp, CryptoSession};
 }
 
 /// The DPDK platform's types, the plain types, and the methods of every trait.

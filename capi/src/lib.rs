@@ -22,6 +22,7 @@ mod absent;
 mod buffer;
 mod classifier;
 mod cpu;
+mod crypto;
 mod errno;
 mod event;
 mod hash;

@@ -45,6 +45,7 @@ mod probe;
 #[path = "../../tests/simulation/probe.rs"]
 pub mod probe;
 
+pub use crypto::{CryptoOp, CryptoSession};
 pub use event::{
     Buffer, BufferPool, Event, Packet, PacketBuffer, PacketPool, Timeout, TimeoutPool, Vector,
     VectorPool,

@@ -297,6 +297,44 @@ pub fn destroy_class_anyway(class: odp_api::Class) -> Result<()> {
     crate::classifier::control::destroy(class, crate::classifier::control::Users::Remove)
 }
 
+/// Crypto sessions that every process can use, and operations that leave their results in the packets.
+pub mod crypto {
+    use std::ptr::NonNull;
+
+    use odp_api::{Reason, Result};
+
+    use crate::Packet;
+    pub use crate::crypto::completions::Completions;
+    pub use crate::crypto::result::{Failures, read as result};
+    pub use crate::crypto::work::{Algorithms, MAX_BURST, process_burst};
+    use crate::rte::Shared;
+
+    /// Moves a session into shared memory.
+    pub fn share<T>(session: T) -> Result<NonNull<T>> {
+        Shared::new(session, "a crypto session").map(Shared::into_raw)
+    }
+
+    /// Drops it.
+    ///
+    /// # Safety
+    /// The pointer has come from [`share`], and is not used again.
+    pub unsafe fn unshare<T>(session: NonNull<T>) {
+        // SAFETY: the caller's promise.
+        drop(unsafe { Shared::from_raw(session) });
+    }
+
+    /// A copy from the packet's own pool, which shares no bytes.
+    pub fn private_copy(packet: &Packet) -> Result<Packet, Reason> {
+        packet.private_copy()
+    }
+
+    /// Whether the result of an operation out of place can say which packet its source was.
+    #[inline]
+    pub fn can_name_source(output: &Packet) -> bool {
+        output.0.has_room_for_request()
+    }
+}
+
 /// Transmit requests, as far as C has more than Rust, or must do without the port's lock.
 pub mod transmit {
     use odp_api::{Batch, Reason};

@@ -21,6 +21,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use odp_api::crypto::{CryptoCapability, CryptoSessionParams, SessionError};
 use odp_api::implementor::Sealed;
 use odp_api::{
     CpuMask, Error, InitParams, InstanceId, PoolCapability, PoolParams, Refused, Result, Snapshot,
@@ -31,6 +32,7 @@ pub use thread::Thread;
 pub use thread_table::{count as thread_count, of_kind as threads};
 
 use self::start::Running;
+use crate::crypto::{self, CryptoSession};
 use crate::event::pool;
 use crate::memory::{InstanceShare, process, shm};
 use crate::pktio::requests::ProtoStats;
@@ -55,6 +57,19 @@ impl Instance {
     /// Creates an empty table of IP routes.
     pub fn create_route_table(&self, params: &RouteTableParams) -> Result<RouteTable> {
         RouteTable::create(params, self.share())
+    }
+
+    /// What the crypto devices can do. The first call of this chapter opens them.
+    pub fn crypto_capability(&self) -> Result<CryptoCapability> {
+        crypto::engine::capability()
+    }
+
+    /// Creates a session on the first crypto device that has its algorithms.
+    pub fn create_crypto_session(
+        &self,
+        params: &CryptoSessionParams,
+    ) -> Result<CryptoSession, SessionError> {
+        CryptoSession::create(params, self.share())
     }
 
     /// Creates counters for packets to name in their [requests](crate::TransmitRequest).
@@ -123,6 +138,7 @@ impl odp_api::Instance<Dpdk> for Instance {
             thread_table::alive(),
             pktio::alive(),
             route::alive(),
+            crypto::alive(),
             crate::classifier::inspect::alive(),
             proto_stats::alive(),
             timer::alive(),

@@ -142,6 +142,7 @@ impl Process {
         crate::pktio::register_sources();
         timer::prepare()?;
         classifier::prepare()?;
+        crate::crypto::completions::prepare()?;
         scheduler::prepare()?;
         thread_table::prepare()?;
         crate::rte::ethdev::reserve_table()?;

@@ -20,6 +20,8 @@ pub struct Places {
     count: usize,
     /// It holds the events if they cannot go in at once. Only a delivery takes it.
     run: Option<EmptyRun>,
+    /// Whether the events take the order of the calling thread's context.
+    awaits_turn: bool,
 }
 
 impl Places {
@@ -47,7 +49,24 @@ impl Places {
         if reserved.is_congested {
             context::congest();
         }
-        Ok(Self { queue, count: reserved.count, run: Some(run) })
+        Ok(Self { queue, count: reserved.count, run: Some(run), awaits_turn: queue.keeps_order() })
+    }
+
+    /// Waits for the turn of the thread's context, if the queue keeps that order.
+    pub fn wait_for_turn(&self) {
+        if self.awaits_turn {
+            context::wait_for_turn();
+        }
+    }
+
+    /// Leaves one of the places reserved, for any thread to [attach](Self::attach) later.
+    pub fn detach_one(&mut self) {
+        self.count -= 1;
+    }
+
+    /// Takes over up to [`MAX`](Self::MAX) places that have been detached. Their events have had their turn.
+    pub fn attach(queue: Queue, count: usize) -> Result<Self, Reason> {
+        Ok(Self { queue, count, run: Some(context::empty_run()?), awaits_turn: false })
     }
 
     pub fn len(&self) -> usize {
@@ -62,7 +81,7 @@ impl Places {
 
     /// The same from an offer.
     pub fn deliver_offer(mut self, offer: &mut Offer<'_>) {
-        let is_early = self.queue.keeps_order() && !context::has_turn();
+        let is_early = self.awaits_turn && !context::has_turn();
         let Some(run) = self.run.take() else { return };
         let count = self.count.min(offer.len());
         self.count -= count;

@@ -47,6 +47,11 @@ impl Mbuf {
     }
 
     #[inline(always)]
+    pub fn is_crypto_success(&self) -> bool {
+        self.flags() & LAYOUT.is_crypto.bit() != 0 && !self.has_result()
+    }
+
+    #[inline(always)]
     pub fn set_crypto_success(&mut self) {
         self.clear_result();
         self.change_flags(LAYOUT.is_crypto.bit(), !0);

@@ -153,6 +153,15 @@ impl Packet {
         Ok(chain)
     }
 
+    /// A copy from the packet's own pool, with its metadata, which shares no bytes.
+    #[cold]
+    pub(crate) fn private_copy(&self) -> Result<Self, Reason> {
+        let mut copy = Self(self.fresh(self.len(), false, MAX_SEGMENTS)?);
+        copy.copy_from(0, self, 0..self.len())?;
+        copy.copy_metadata(self);
+        Ok(copy)
+    }
+
     fn spare_segments(&self) -> usize {
         MAX_SEGMENTS.saturating_sub(self.0.segment_count())
     }
