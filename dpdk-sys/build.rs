@@ -28,6 +28,7 @@ fn build() -> Result<(), String> {
     // The wrappers are the data path, so they are optimised in every profile.
     shim.file("shim/shim.c")
         .file("shim/adapters.c")
+        .file("shim/cryptodev.c")
         .file("shim/ethdev.c")
         .file("shim/fib.c")
         .file("shim/ip_frag.c")
@@ -117,6 +118,7 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
         .header("shim/ethdev.h")
         .header("shim/adapters.h")
         .header("shim/ip_frag.h")
+        .header("shim/cryptodev.h")
         .clang_args(flags)
         .allowlist_item("(shim|SHIM)_.*")
         .allowlist_function(
@@ -126,6 +128,9 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
             "rte_(zmalloc|zmalloc_socket|timer_manage|free|strerror|version|openlog_stream|mbuf_best_mempool_ops)",
         )
         .allowlist_item("(rte_acl|RTE_ACL)_.*")
+        .allowlist_function("rte_cryptodev_(name_get|get_dev_id|sym_session_free|sym_cpu_crypto_process)")
+        .allowlist_type("rte_crypto_(op_status|sym_xform_type|(cipher|auth|aead)_algorithm)")
+        .allowlist_var("RTE_CRYPTO_MAX_DEVS")
         .allowlist_type("rte_pktmbuf_pool_private")
         .allowlist_var("RTE_(EVENT|PTYPE|MEMZONE|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
         // Their layout is reached through the offsets in `shim.h`, which hold in every release.

@@ -146,6 +146,7 @@ impl Process {
         scheduler::prepare()?;
         thread_table::prepare()?;
         crate::rte::ethdev::reserve_table()?;
+        crate::crypto::engine::prepare(cpus.len())?;
         meter::prepare();
         telemetry::prepare();
         let growth = if eal::has_hugepages() && !forks { host::free_huge_bytes() } else { 0 };

@@ -9,6 +9,7 @@ pub mod class;
 mod clock;
 mod counted;
 pub mod counting;
+pub mod cryptodev;
 pub mod dynamic;
 pub mod eal;
 pub mod eal_options;

@@ -1,41 +1,8 @@
-//! One packet's work, and how it ended.
+//! One packet's work.
 
 use super::session::Session;
+use super::task::{Digest, Span, Task};
 use crate::event::Packet;
-
-/// A stretch of a packet, in bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Span {
-    pub offset: u32,
-    pub len: u32,
-}
-
-impl Span {
-    /// A number beyond 32 bits saturates, and so lies outside any packet.
-    #[inline]
-    pub fn new(offset: usize, len: usize) -> Self {
-        let narrow = |number| u32::try_from(number).unwrap_or(u32::MAX);
-        Self { offset: narrow(offset), len: narrow(len) }
-    }
-
-    #[inline]
-    pub fn start(self) -> usize {
-        self.offset as usize
-    }
-
-    #[inline]
-    pub fn end(self) -> usize {
-        self.offset as usize + self.len as usize
-    }
-}
-
-/// Where encoding writes the digest, and decoding finds it.
-pub enum Digest<'a> {
-    /// At this offset of the packet.
-    At(u32),
-    /// In the caller's buffer.
-    Buffer(&'a mut [u8]),
-}
 
 /// Work in place on one packet. What the session's algorithms do not use is ignored. An IV, the AAD
 /// and a digest's buffer have at least the session's length, and any more is ignored.
@@ -71,21 +38,10 @@ impl<'a> Job<'a> {
             trailer: None,
         }
     }
-}
 
-/// How a job ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Status {
-    Done,
-    /// The digest is wrong. The ciphered range may have been decrypted nevertheless.
-    AuthFailed,
-    /// A range or the digest lies outside the packet, or a length does not suit the algorithm.
-    BadRange,
-    /// An IV, the AAD or the digest's buffer is shorter than the session's.
-    BadInput,
-    /// The job would write bytes that another packet shares.
-    Shared,
-    /// The device failed or did not answer, or there was no memory for a contiguous copy.
-    DeviceFailed,
+    #[inline(always)]
+    pub(super) fn split(self) -> (&'a Session, Task<'a>) {
+        let Self { session, packet, cipher, auth, cipher_iv, auth_iv, aad, digest, trailer } = self;
+        (session, Task { packet, cipher, auth, cipher_iv, auth_iv, aad, digest, trailer })
+    }
 }

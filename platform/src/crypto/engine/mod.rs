@@ -1,42 +1,27 @@
 //! The engine under the crypto and IPsec chapters: devices, sessions, and jobs on packets.
+//!
+//! A session has one stage on a device, or two if no device does its cipher and its MAC at one go.
+//! A stage's work is a CPU call on the packet itself (`direct`), or else an operation on a copy
+//! (`copy`) that goes through a queue pair (`pair`).
 #![allow(dead_code, unused_imports)]
 
+mod algorithms;
+mod copy;
+mod devices;
+mod direct;
+mod driver;
 mod job;
+mod offered;
+mod pair;
+mod process;
 mod session;
+mod stage;
+mod submit;
+mod task;
 
-pub use job::{Digest, Job, Span, Status};
-use odp_api::Result;
-use odp_api::crypto::CryptoCapability;
+pub use devices::{capability, prepare};
+pub use job::Job;
+pub use process::{process, process_one};
 pub use session::Session;
-
-use crate::event::Packet;
-
-/// Opens the devices, if this is the first use.
-pub fn capability() -> Result<CryptoCapability> {
-    todo!()
-}
-
-/// Does the jobs, and gives each a status, in order. It takes no more jobs than there are statuses.
-pub fn process<'a>(_jobs: impl IntoIterator<Item = Job<'a>>, _statuses: &mut [Status]) {
-    todo!()
-}
-
-/// The same for one job.
-pub fn process_one(_job: Job<'_>) -> Status {
-    todo!()
-}
-
-/// Hands a job of an offloaded session to its device, or returns `false` if that has no room.
-/// Even a faulty job is accepted, so that its status comes in order. Its digest is in the packet.
-///
-/// # Safety
-/// On `true` the engine owns the packet: the caller forgets its own without using it.
-pub unsafe fn submit(_job: Job<'_>, _word: u64) -> bool {
-    todo!()
-}
-
-/// Gives up to `budget` finished jobs to `deliver`, those of a session in the order of `submit` and
-/// from one thread at a time. Returns whether any are left. `deliver` must not call the engine.
-pub fn poll(_budget: usize, _deliver: impl FnMut(Packet, u64, Status)) -> bool {
-    todo!()
-}
+pub use submit::{poll, submit};
+pub use task::{Digest, Span, Status};
