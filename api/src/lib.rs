@@ -19,6 +19,7 @@ pub mod event;
 pub mod external;
 pub mod headers;
 pub mod instance;
+pub mod ipsec;
 pub mod log;
 pub mod mask;
 pub mod packet;

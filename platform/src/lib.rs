@@ -22,6 +22,8 @@ mod pktio;
 mod route;
 mod timer;
 
+mod ipsec;
+
 mod classifier;
 mod crypto;
 
@@ -52,6 +54,7 @@ pub use event::{
 };
 pub use event::{FailedPacket, TransmitCompletion};
 pub use instance::{Instance, SystemInfo, Thread};
+pub use ipsec::{Ipsec, IpsecSa};
 pub use memory::Shm;
 pub use odp_api::IpPrefix;
 pub use pktio::nics::{Nic, Obstacle};

@@ -13,6 +13,7 @@ const STOREYS: &[&[&str]] = &[
     &["instance"],
     &["scheduler"],
     &["pktio", "timer", "route"],
+    &["ipsec"],
     &["classifier", "crypto"],
     &["source"],
     &["queue"],

@@ -13,7 +13,6 @@ mod stamp;
 mod state;
 
 mod action;
-mod published;
 mod rules;
 mod slot;
 mod split;

@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use odp_api::{Class, ClassStats, Error, Result};
 
 use super::action::Action;
-use super::published::Published;
 use super::rules::{MAX_CLASSES, RuleTable, Rules};
 use crate::PacketPool;
 use crate::memory::Name;
+use crate::memory::published::Published;
 use crate::parts::{SpinGuard, SpinLock};
 use crate::rte::Shared;
 

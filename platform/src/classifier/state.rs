@@ -6,10 +6,9 @@ use std::sync::atomic::{AtomicU16, AtomicU64};
 
 use odp_api::{Class, Result};
 
-use super::published::Published;
 use super::rules::{MAX_CLASSES, RuleTable};
 use super::slot::{Locked, Slot, gone};
-use crate::memory::Table;
+use crate::memory::{Lazy, Table};
 use crate::parts::{Padded, SpinGuard, SpinLock};
 use crate::rte::Shared;
 use crate::rte::ethdev::PORT_INDEXES;
@@ -18,34 +17,6 @@ static ROOT: Table<Lazy<State>> = Table::new();
 
 pub fn prepare() -> Result<()> {
     ROOT.prepare(|| Shared::new(Lazy::default(), "the classifier"))
-}
-
-/// A value that is made on first use, and that processes see though they were forked before.
-pub struct Lazy<T> {
-    value: Published<T>,
-    making: SpinLock<()>,
-}
-
-impl<T> Default for Lazy<T> {
-    fn default() -> Self {
-        Self { value: Published::default(), making: SpinLock::new(()) }
-    }
-}
-
-impl<T> Lazy<T> {
-    #[inline]
-    pub fn get(&self) -> Option<&T> {
-        // SAFETY: a value is never replaced.
-        unsafe { self.value.get() }
-    }
-
-    pub fn get_or_make(&self, make: impl FnOnce() -> Result<Shared<T>>) -> Result<&T> {
-        let _making = self.making.lock();
-        if self.get().is_none() {
-            self.value.replace(Some(make()?), || {});
-        }
-        Ok(self.get().expect("it has just been made"))
-    }
 }
 
 pub struct State {

@@ -1,7 +1,7 @@
 //! The result that an operation leaves in its packet.
 
 use odp_api::crypto::CryptoError;
-use odp_api::{Error, IntoEvent as _};
+use odp_api::IntoEvent as _;
 
 use super::engine::Status;
 use crate::rte::subtype::{StoredResult, Subtype};
@@ -97,13 +97,5 @@ impl FailedPacket {
     /// Why its crypto operation failed; `None` if it has failed in IPsec.
     pub fn crypto_error(&self) -> Option<CryptoError> {
         self.inspect(read)?.0.err()
-    }
-}
-
-impl From<FailedPacket> for Error {
-    fn from(packet: FailedPacket) -> Self {
-        packet
-            .crypto_error()
-            .map_or_else(|| error!(Invalid, "a packet failed in IPsec"), Self::from)
     }
 }

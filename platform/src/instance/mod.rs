@@ -23,6 +23,7 @@ use std::sync::atomic::Ordering;
 
 use odp_api::crypto::{CryptoCapability, CryptoSessionParams, SessionError};
 use odp_api::implementor::Sealed;
+use odp_api::ipsec::{IpsecCapability, IpsecConfig};
 use odp_api::{
     CpuMask, Error, InitParams, InstanceId, PoolCapability, PoolParams, Refused, Result, Snapshot,
     ThreadKind, ThreadMask,
@@ -34,6 +35,7 @@ pub use thread_table::{count as thread_count, of_kind as threads};
 use self::start::Running;
 use crate::crypto::{self, CryptoSession};
 use crate::event::pool;
+use crate::ipsec::Ipsec;
 use crate::memory::{InstanceShare, process, shm};
 use crate::pktio::requests::ProtoStats;
 use crate::queue::directory;
@@ -70,6 +72,16 @@ impl Instance {
         params: &CryptoSessionParams,
     ) -> Result<CryptoSession, SessionError> {
         CryptoSession::create(params, self.share())
+    }
+
+    /// The algorithms and limits of IPsec. It opens the crypto devices.
+    pub fn ipsec_capability(&self) -> Result<IpsecCapability> {
+        Ipsec::capability()
+    }
+
+    /// A handle for creating SAs and for processing packets, with these settings.
+    pub fn ipsec(&self, config: &IpsecConfig) -> Result<Ipsec> {
+        Ipsec::new(config)
     }
 
     /// Creates counters for packets to name in their [requests](crate::TransmitRequest).

@@ -143,6 +143,7 @@ impl Process {
         timer::prepare()?;
         classifier::prepare()?;
         crate::crypto::completions::prepare()?;
+        crate::ipsec::prepare()?;
         scheduler::prepare()?;
         thread_table::prepare()?;
         crate::rte::ethdev::reserve_table()?;
@@ -175,6 +176,7 @@ impl Drop for Running {
         // Each thread of this process holds a share, so any that is left is another's.
         let has_threads = !thread_table::alive().is_empty();
         if !has_threads {
+            crate::ipsec::clear();
             classifier::control::clear();
         }
         let abandoned = has_threads || !queue::directory::clear();

@@ -1,15 +1,18 @@
 //! Shared memory: blocks, names, the tables that hold objects, and the processes that see them.
 
 mod instance_share;
+mod lazy;
 pub mod mapping;
 mod name;
 pub mod process;
+pub mod published;
 pub mod shm;
 mod shm_handle;
 mod shm_table;
 mod table;
 
 pub use instance_share::{InstanceShare, announce_instance, keep_instance};
+pub use lazy::Lazy;
 pub use name::{Label, Name};
 pub use shm_handle::{Loan, Shm};
 pub use table::Table;

@@ -143,6 +143,35 @@ impl Mbuf {
         }
     }
 
+    /// Takes headroom and tailroom into a single, unshared segment, and returns all its data.
+    #[inline(always)]
+    pub fn grow_both_ends(&mut self, front: usize, back: usize) -> Option<&mut [u8]> {
+        let [offset, len, _] = self.0.extent();
+        let grown = len.checked_add(front)?.checked_add(back)?;
+        self.lay_out(offset.checked_sub(front)?, grown)?;
+        self.set_offsets_stale(true);
+        // SAFETY: the data lies within the buffer, which `lay_out` has found unshared.
+        Some(unsafe { std::slice::from_raw_parts_mut(self.0.bytes().0, grown) })
+    }
+
+    /// Keeps some of the bytes of a single segment. Returns whether it is one, and has them.
+    #[inline(always)]
+    pub fn keep_part(&mut self, start: usize, end: usize) -> bool {
+        let [offset, len, _] = self.0.extent();
+        if self.0.is_chain() || start >= end || end > len {
+            return false;
+        }
+        // SAFETY: the data only shrinks, and is all that there is.
+        unsafe {
+            self.0.place(offset + start, end - start);
+            self.set_totals(end - start, 1);
+        }
+        if start != 0 {
+            self.set_offsets_stale(true);
+        }
+        true
+    }
+
     /// Drops bytes from the front of the first segment, of which some must remain.
     #[inline]
     pub fn shrink_head(&mut self, less: usize) -> Option<()> {

@@ -394,6 +394,21 @@ impl Mbuf {
         self.set_checksum_statuses([ChecksumStatus::Unknown; 2]);
     }
 
+    /// For a frame that has got other headers above its link layer: forgets what the port has found
+    /// there, and what a driver was asked to do there.
+    #[inline(always)]
+    pub fn forget_port_findings(&mut self) {
+        const LAYERS: u32 =
+            sys::RTE_PTYPE_L3_MASK | sys::RTE_PTYPE_L4_MASK | sys::RTE_PTYPE_TUNNEL_MASK;
+        self.clear_checksum_statuses();
+        self.change_flags(sys::SHIM_MBUF_TX_ANY, 0);
+        let packet_type = self.packet_type();
+        if packet_type & LAYERS != 0 {
+            // SAFETY: the mbuf is borrowed mutably.
+            unsafe { self.0.set(sys::SHIM_MBUF_PACKET_TYPE, packet_type & !LAYERS) };
+        }
+    }
+
     /// Whether the lengths of an offload have a place, and the packet type is one that a driver may read.
     #[inline]
     pub fn can_request_checksums(&self) -> bool {

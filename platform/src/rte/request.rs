@@ -86,6 +86,12 @@ impl Mbuf {
         header_size as usize >= DISTANCE
     }
 
+    /// Starts loading the place of a [result](super::subtype).
+    #[inline(always)]
+    pub fn prefetch_result(&self) {
+        super::prefetch(self.record());
+    }
+
     /// It may be followed if the mbuf has room for a request.
     #[inline]
     fn record(&self) -> *mut Record {

@@ -24,7 +24,7 @@ mod left_right;
 mod lockfree;
 #[path = "../../src/parts/padded.rs"]
 mod padded;
-#[path = "../../src/classifier/published.rs"]
+#[path = "../../src/memory/published.rs"]
 mod published;
 #[path = "../../src/parts/ready.rs"]
 mod ready;

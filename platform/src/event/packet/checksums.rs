@@ -76,12 +76,7 @@ impl Packet {
         let lengths = can_offload.then(|| self.offload_lengths(&own)).flatten();
 
         let mut offloaded = Checksums::empty();
-        let fields = headers.checksum_fields(self.segments());
-        for (field, insert) in fields.into_iter().zip(self.insertion_overrides()) {
-            let Some(field) = field.filter(|field| insert.unwrap_or(wanted.contains(field.kind)))
-            else {
-                continue;
-            };
+        for field in self.fields_to_insert(&headers, wanted) {
             let offload = device.contains(field.kind) && lengths.is_some();
             if self.write_checksum(field, offload) && offload {
                 offloaded |= field.kind;
@@ -95,6 +90,28 @@ impl Packet {
             },
             None => self.0.cancel_offloads(),
         }
+    }
+
+    /// The same for the IP packet at `offset`, with no device.
+    pub(crate) fn insert_checksums_at(&mut self, offset: usize, is_ipv6: bool, wanted: Checksums) {
+        let protocol = if is_ipv6 { Protocol::Ipv6 } else { Protocol::Ipv4 };
+        let headers = self.parse_now(&ParseParams::new().offset(offset).protocol(protocol));
+        for field in self.fields_to_insert(&headers, wanted) {
+            self.write_checksum(field, false);
+        }
+    }
+
+    /// The `wanted` checksums that the frame has, as far as the packet does not override that.
+    #[inline]
+    fn fields_to_insert(
+        &self,
+        headers: &Headers,
+        wanted: Checksums,
+    ) -> impl Iterator<Item = Field> + use<> {
+        let fields = headers.checksum_fields(self.segments());
+        fields.into_iter().zip(self.insertion_overrides()).filter_map(move |(field, insert)| {
+            field.filter(|field| insert.unwrap_or(wanted.contains(field.kind)))
+        })
     }
 
     /// Writes the checksum, or what a device starts from. It fails for a shared segment.

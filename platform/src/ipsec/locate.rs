@@ -1,0 +1,105 @@
+//! Where an inbound packet has its ESP or AH header, and which SA that names. No byte changes here.
+
+use odp_api::Packet as _;
+use odp_api::ipsec::{IpsecError, IpsecProtocol, IpsecSaId};
+
+use super::frame;
+use super::ip::{self, Extensions, word};
+use super::lookup_key::LookupKey;
+use super::sa::Sa;
+use super::table::Reading;
+use super::work::{ESP_HEADER_LEN, UDP_HEADER_LEN, Work};
+use crate::event::Packet;
+
+const NAT_TRAVERSAL_PORT: u16 = 4500;
+const KEEP_ALIVE: u8 = 0xff;
+
+/// Notes the offsets up to the ESP or AH header, whose SPI then lies in the first segment. Unless the
+/// SA `is_given`, a packet that is not IPsec has no SA; otherwise it is malformed.
+#[inline(always)]
+pub fn headers(packet: &mut Packet, is_given: bool, work: &mut Work) -> Result<(), IpsecError> {
+    let not_ipsec = if is_given { IpsecError::Protocol } else { IpsecError::NoSa };
+    let network = frame::network_offset(packet).ok_or(not_ipsec)?;
+    work.ip = frame::ip_header(packet, network, packet.len(), Extensions::All)?;
+    let transport = network + work.ip.header_len as usize;
+    let end = network + work.ip.len as usize;
+    let ipsec = match work.ip.protocol {
+        _ if work.ip.is_fragment => return Err(IpsecError::Protocol),
+        ip::ESP | ip::AH => transport,
+        ip::UDP => behind_udp(packet, transport, end, is_given)?.ok_or(not_ipsec)?,
+        _ => return Err(not_ipsec),
+    };
+    bytes::<ESP_HEADER_LEN>(packet, ipsec, end)?;
+    (work.layout.network, work.layout.transport) = (network, transport);
+    (work.layout.ipsec, work.layout.end) = (ipsec, end);
+    Ok(())
+}
+
+/// Bytes of the IP packet, which then lie in the first segment.
+#[inline(always)]
+fn bytes<const N: usize>(
+    packet: &mut Packet,
+    offset: usize,
+    end: usize,
+) -> Result<[u8; N], IpsecError> {
+    if offset + N > end {
+        return Err(IpsecError::Protocol);
+    }
+    frame::read_head(packet, |head| head.get(offset..)?.first_chunk().copied())
+}
+
+/// Where ESP starts in a UDP packet, if it has that (RFC 3948).
+#[inline]
+fn behind_udp(
+    packet: &mut Packet,
+    start: usize,
+    end: usize,
+    takes_any_port: bool,
+) -> Result<Option<usize>, IpsecError> {
+    let udp = bytes::<UDP_HEADER_LEN>(packet, start, end)?;
+    if !takes_any_port && ![word(&udp, 0), word(&udp, 2)].contains(&NAT_TRAVERSAL_PORT) {
+        return Ok(None);
+    }
+    let payload = start + UDP_HEADER_LEN;
+    if usize::from(word(&udp, 4)) != end - start {
+        return Err(IpsecError::Protocol);
+    }
+    if end == payload + 1 && bytes(packet, payload, end)? == [KEEP_ALIVE] {
+        return Err(IpsecError::KeepAlive);
+    }
+    let is_key_exchange = bytes(packet, payload, end)? == [0; 4];
+    Ok((!is_key_exchange).then_some(payload))
+}
+
+/// The protocol and the SPI of a packet whose [`headers`] have been found.
+#[inline(always)]
+pub fn spi(packet: &Packet, work: &Work) -> (IpsecProtocol, u32) {
+    let (protocol, offset) = match work.ip.protocol {
+        ip::AH => (IpsecProtocol::Ah, 4),
+        _ => (IpsecProtocol::Esp, 0),
+    };
+    let bytes = packet.data()[work.layout.ipsec + offset..].first_chunk();
+    (protocol, u32::from_be_bytes(*bytes.expect("the SPI is in the first segment")))
+}
+
+/// The look-up key of such a packet.
+#[inline(always)]
+pub fn key(packet: &Packet, work: &Work, with_destination: bool) -> LookupKey {
+    let (protocol, spi) = spi(packet, work);
+    let key = LookupKey::of_spi(protocol, spi);
+    match with_destination {
+        true => key.with_destination(work.ip.destination(&packet.data()[work.layout.network..])),
+        false => key,
+    }
+}
+
+/// The SA of such a packet.
+#[inline(always)]
+pub fn sa<'r>(reading: &'r Reading, packet: &Packet, work: &Work) -> Option<(IpsecSaId, &'r Sa)> {
+    if reading.has_keys_with_destination()
+        && let Some(found) = reading.find(&key(packet, work, true))
+    {
+        return Some(found);
+    }
+    reading.find(&key(packet, work, false))
+}

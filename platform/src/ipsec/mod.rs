@@ -1,0 +1,29 @@
+//! IPsec. A burst goes through each step as a whole, so that an SA's counters change once for each run
+//! of its packets, and the crypto engine gets all jobs in one call.
+
+mod handle;
+
+mod inbound;
+mod outbound;
+
+mod decapsulate;
+mod encapsulate;
+mod locate;
+mod numbering;
+mod result;
+mod transform;
+
+mod table;
+
+mod sa;
+
+mod ah;
+mod frame;
+mod ip;
+mod lookup_key;
+mod suite;
+mod usage;
+mod work;
+
+pub use handle::{Ipsec, IpsecSa};
+pub use table::{clear, prepare};
