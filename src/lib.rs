@@ -88,6 +88,10 @@ struct Reassembly;
 struct Classifier;
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/crypto.md")]
+struct Crypto;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/rules.md")]
 struct Rules;
 
