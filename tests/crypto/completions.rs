@@ -46,19 +46,15 @@ fn a_completion_waits_for_its_contexts_turn_and_arrives_though_the_queue_fills()
         });
         steps.at(3 - me, || {
             assert!(to.dequeue().is_err());
-            for number in [0, 1].map(|number| 2 * me as u64 + number) {
-                // The later context's places are promised, so the earlier one goes round them.
-                match me {
-                    0 => to.enqueue(decoder.process(packet(number * 3), &whole()).unwrap()),
-                    _ => decoder.enqueue(packet(number + 2), &whole()),
-                }
-                .unwrap();
+            // The later context has both places promised, which must not keep the earlier one out.
+            for number in 2 * me as u64..2 * me as u64 + 2 {
+                decoder.enqueue(packet(number), &whole()).unwrap();
             }
             assert_eq!(decoder.enqueue(packet(9), &whole()).unwrap_err().reason, Reason::Full);
             drop((event, context));
         });
     });
-    assert!(drained(to).into_iter().map(opened).eq([0, 3, 4, 5].map(expected)));
+    assert!(drained(to).into_iter().map(opened).eq((0..4).map(expected)));
 }
 
 #[test]
@@ -67,7 +63,7 @@ fn completions_pass_the_scheduler_and_an_aggregator_with_their_results() {
     let (pool, vectors) = (packets(&odp, 64), odp.vectors(16, 4));
     let [encoder, mut decoder] = gcm(&odp);
     let params = QueueParams::scheduled(SyncKind::Atomic);
-    let (queue, aggregator) = odp.aggregated(params, AggregatorParams::new(vectors.id(), 4));
+    let (queue, aggregator) = odp.aggregated(params, AggregatorParams::new(&vectors, 4));
     let mut thread = odp.enter(ThreadKind::Worker).unwrap();
     for destination in [queue, aggregator] {
         decoder.set_completion_queue(destination).unwrap();
@@ -91,8 +87,8 @@ fn a_queue_that_cannot_take_every_completion_is_refused() {
     assert_eq!(refused.reason, Reason::WrongMode);
 
     let port = odp.started("loop", &pool, PktioConfig::new().output_queues(true));
-    fails(session.set_completion_queue(port.output_queue(0).unwrap()), &["output queue"]);
-    let typed = AggregatorParams::new(vectors.id(), 4).event_type(EventType::Packet);
+    fails(session.set_completion_queue(port.output_queues()[0]), &["output queue"]);
+    let typed = AggregatorParams::new(&vectors, 4).event_type(EventType::Packet);
     let (_, aggregator) = odp.aggregated(QueueParams::plain(), typed);
     fails(session.set_completion_queue(aggregator), &["one type"]);
 

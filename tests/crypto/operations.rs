@@ -56,7 +56,7 @@ fn a_failed_packet_is_no_packet_to_a_cast_or_a_port() {
     assert_eq!((event.event_type(), event.flow_id()), (EventType::FailedPacket, 3));
     assert!(event.as_packet().is_none());
     let port = odp.started("loop", &pool, PktioConfig::new().output_queues(true));
-    let refused = port.output_queue(0).unwrap().enqueue(event).unwrap_err();
+    let refused = port.output_queues()[0].enqueue(event).unwrap_err();
     assert_eq!(refused.reason, Reason::WrongType);
 
     let packet = FailedPacket::try_from(refused.item).unwrap().into_unverified_packet();
@@ -71,10 +71,10 @@ fn a_result_and_a_transmit_request_leave_each_other_alone() {
     let (pool, [encoder, decoder]) = (odp.packets(2048), gcm(&odp));
     let request = TransmitRequest::new().completion(Completion::Poll(3));
     let mut packet = sealed(&encoder, &pool, 1, true);
-    packet.set_transmit_request(request).unwrap();
+    packet.set_transmit_request(&request).unwrap();
     let mut packet = decoder.process(packet, &whole()).unwrap_err().into_unverified_packet();
     assert_eq!(packet.transmit_request(), request);
-    packet.set_transmit_request(TransmitRequest::new().completion(Completion::Poll(4))).unwrap();
+    packet.set_transmit_request(&TransmitRequest::new().completion(Completion::Poll(4))).unwrap();
     assert!(!packet.has_passed_crypto());
 
     let mut burst = Burst::<Packet>::new();

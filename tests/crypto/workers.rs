@@ -1,6 +1,6 @@
 //! One session under many workers: more than there are queue pairs and CPUs, and forked ones.
 
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::AtomicUsize;
 
 use odp::api::crypto::{CryptoDirection, CryptoSessionParams};
 use odp::prelude::*;

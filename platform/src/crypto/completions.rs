@@ -82,10 +82,10 @@ impl Completions {
         packets: &mut Batch<Packet>,
         mut prepare: impl FnMut(usize, &mut Packet) -> CryptoOp<'a>,
     ) -> Result<usize, Reason> {
-        let places = Places::reserve(self.queue, packets)?;
         if self.submits {
-            return self.submit(algorithms, packets, places, &mut prepare);
+            return self.submit(algorithms, packets, &mut prepare);
         }
+        let places = Places::reserve(self.queue, packets)?;
         let count = places.len();
         let each = |index, packet: &mut Packet| (algorithms, prepare(index, packet));
         work::process_burst(&mut packets[..count], each);
@@ -100,11 +100,11 @@ impl Completions {
         &self,
         algorithms: &Algorithms,
         packets: &mut Batch<Packet>,
-        mut places: Places,
         prepare: &mut dyn FnMut(usize, &mut Packet) -> CryptoOp<'a>,
     ) -> Result<usize, Reason> {
         // The device keeps the order in which it gets a session's jobs.
-        places.wait_for_turn();
+        Places::wait_for_turn(self.queue);
+        let mut places = Places::reserve(self.queue, packets)?;
         let mut count = 0;
         while places.len() != 0 {
             let op = prepare(count, &mut packets[0]);

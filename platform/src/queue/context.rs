@@ -298,15 +298,17 @@ pub(super) fn hold_back(queue: Queue, offer: &mut Offer<'_>) -> Result<(), Reaso
     let local = local();
     let (order, mut buffer) = (local.order()?, local.buffer.borrow_mut());
     let (mut reason, mut is_congested) = (Reason::Full, false);
-    buffer.add(queue, offer, |fitting| match reservation::reserve(queue, fitting.events()) {
-        Ok(reserved) => {
-            is_congested |= reserved.is_congested;
-            reason = if reserved.count == 0 { reserved.reason } else { reason };
-            reserved.count
-        }
-        Err(refusal) => {
-            reason = refusal;
-            0
+    buffer.add(queue, offer, |fitting| {
+        match reservation::reserve(queue, fitting.events(), false) {
+            Ok(reserved) => {
+                is_congested |= reserved.is_congested;
+                reason = if reserved.count == 0 { reserved.reason } else { reason };
+                reserved.count
+            }
+            Err(refusal) => {
+                reason = refusal;
+                0
+            }
         }
     });
     if is_congested || buffer.is_nearly_full() {

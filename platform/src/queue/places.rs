@@ -20,7 +20,7 @@ pub struct Places {
     count: usize,
     /// It holds the events if they cannot go in at once. Only a delivery takes it.
     run: Option<EmptyRun>,
-    /// Whether the events take the order of the calling thread's context.
+    /// Whether the calling thread's context did not have its turn at the reservation.
     awaits_turn: bool,
 }
 
@@ -39,9 +39,10 @@ impl Places {
     /// Reserves at least one place in a queue that has been [checked](Self::check), and at most one for
     /// each of the `samples`. These are not empty, and an aggregator judges the results by them.
     pub fn reserve<E: IntoEvent<Dpdk>>(queue: Queue, samples: &[E]) -> Result<Self, Reason> {
+        let awaits_turn = queue.keeps_order() && !context::has_turn();
         let run = context::empty_run()?;
         let samples = Event::all_of(&samples[..samples.len().min(Self::MAX)]);
-        let reserved = reservation::reserve(queue, samples)?;
+        let reserved = reservation::reserve(queue, samples, !awaits_turn)?;
         if reserved.count == 0 {
             enqueue::count_refusal(queue);
             return Err(reserved.reason);
@@ -49,12 +50,12 @@ impl Places {
         if reserved.is_congested {
             context::congest();
         }
-        Ok(Self { queue, count: reserved.count, run: Some(run), awaits_turn: queue.keeps_order() })
+        Ok(Self { queue, count: reserved.count, run: Some(run), awaits_turn })
     }
 
     /// Waits for the turn of the thread's context, if the queue keeps that order.
-    pub fn wait_for_turn(&self) {
-        if self.awaits_turn {
+    pub fn wait_for_turn(queue: Queue) {
+        if queue.keeps_order() {
             context::wait_for_turn();
         }
     }

@@ -20,14 +20,15 @@ pub struct Reservation {
     pub is_congested: bool,
 }
 
-/// Accepts the first of the events for `handle`. Its queue cannot be destroyed until they arrive.
-pub fn reserve(handle: Queue, events: &[Event]) -> Result<Reservation, Reason> {
+/// Accepts the first of the events for `handle`. Its queue cannot be destroyed until they arrive. Events
+/// that `have_turn` are not kept out by those that are held back, which may be waiting for them.
+pub fn reserve(handle: Queue, events: &[Event], have_turn: bool) -> Result<Reservation, Reason> {
     let slot = Slot::of(handle);
     if handle.kind() == Kind::LockFree {
         return slot.lock_free.with(handle.key(), |store| {
             let room =
                 || if slot.has_overflow() { 0 } else { store.size.saturating_sub(store.len()) };
-            count_in(slot, store.size, room, (events.len(), Reason::Full))
+            count_in(slot, store.size, have_turn, room, (events.len(), Reason::Full))
         });
     }
     let mut tail = TailGuard::lock(handle)?;
@@ -35,12 +36,12 @@ pub fn reserve(handle: Queue, events: &[Event]) -> Result<Reservation, Reason> {
     let room = || tail.limit().saturating_sub(tail.len());
     let (size, (suitable, reason)) = (tail.tail.size as usize, tail.admits(handle, events));
     let Some(reporter) = tail.tail.sink.reporter().filter(|one| one.watches_acceptance()) else {
-        return Ok(count_in(slot, size, room, (suitable, reason)));
+        return Ok(count_in(slot, size, have_turn, room, (suitable, reason)));
     };
     let mut reservation = Reservation { count: 0, reason, is_congested: false };
     reporter.accept(&events[..suitable], |served| {
         let reason = if served == suitable { reason } else { Reason::Full };
-        reservation = count_in(slot, size, room, (served, reason));
+        reservation = count_in(slot, size, have_turn, room, (served, reason));
         reservation.count
     });
     Ok(reservation)
@@ -49,6 +50,7 @@ pub fn reserve(handle: Queue, events: &[Event]) -> Result<Reservation, Reason> {
 fn count_in(
     slot: &Slot,
     size: usize,
+    have_turn: bool,
     room: impl Fn() -> usize,
     (suitable, reason): (usize, Reason),
 ) -> Reservation {
@@ -56,7 +58,8 @@ fn count_in(
     // Acquire pairs with the Release in a delivery, or its events could count nowhere.
     let _ = slot.held_back.fetch_update(Acquire, Acquire, |held_back| {
         let room = room();
-        let unpromised = room.saturating_sub((held_back % DELIVERING) as usize);
+        let spare = if have_turn { slot::places(size) - size } else { 0 };
+        let unpromised = (room + spare).saturating_sub((held_back % DELIVERING) as usize).min(room);
         count = suitable.min(if size < DEFAULT_SIZE { unpromised } else { room });
         is_congested = size >= DEFAULT_SIZE && count >= unpromised;
         Some(held_back + count as u32)
