@@ -25,6 +25,8 @@ pub enum EventType {
     TransmitCompletion,
     /// A packet that has failed a crypto or IPsec operation.
     FailedPacket,
+    /// The news that an IPsec SA has been disabled, or has passed a soft limit.
+    IpsecStatus,
 }
 
 /// An event of any type, or of one type: what can be sent wherever an event can.

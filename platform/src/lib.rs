@@ -48,13 +48,14 @@ mod probe;
 pub mod probe;
 
 pub use crypto::{CryptoOp, CryptoSession};
+pub use event::IpsecStatus;
 pub use event::{
     Buffer, BufferPool, Event, Packet, PacketBuffer, PacketPool, Timeout, TimeoutPool, Vector,
     VectorPool,
 };
 pub use event::{FailedPacket, TransmitCompletion};
 pub use instance::{Instance, SystemInfo, Thread};
-pub use ipsec::{Ipsec, IpsecSa};
+pub use ipsec::{Ipsec, IpsecOutput, IpsecSa};
 pub use memory::Shm;
 pub use odp_api::IpPrefix;
 pub use pktio::nics::{Nic, Obstacle};

@@ -1,7 +1,7 @@
 //! The settings that hold for all of a handle's operations, and what the platform can do.
 
 use crate::crypto::{Auth, Cipher};
-use crate::{Checksums, Layer};
+use crate::{Checksums, Layer, PoolId};
 
 /// How packets are treated before and after their transformation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +20,12 @@ pub struct IpsecConfig {
     pub stats: bool,
     /// Whether a new inbound SA may have the look-up key of an enabled one. The newest is then found.
     pub spi_overlap: bool,
+    /// A vector pool and a size: the results that one call or received burst has for a queue then come as
+    /// vectors, while the pool has any. To fill vectors over time, give an SA an aggregator instead.
+    pub vectors: Option<(PoolId, usize)>,
+    /// For C, which asks each packet for its result.
+    #[doc(hidden)]
+    pub failures_as_packets: bool,
 }
 
 impl IpsecConfig {
@@ -32,7 +38,16 @@ impl IpsecConfig {
             retain_outer: None,
             stats: true,
             spi_overlap: false,
+            vectors: None,
+            failures_as_packets: false,
         }
+    }
+
+    /// Sets the pool and the size of [`vectors`](field@Self::vectors).
+    #[must_use]
+    pub fn vectors(mut self, pool: PoolId, size: usize) -> Self {
+        self.vectors = Some((pool, size));
+        self
     }
 
     setters! {

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{LsoProfile, MacAddr, TransmitFeatures};
+use crate::ipsec::IpsecConfig;
 use crate::{Checksums, Group, QueueParams, ReassemblyCapability, ReassemblyParams};
 
 bitflags::bitflags! {
@@ -105,7 +106,13 @@ pub struct PktioConfig {
     pub classify: bool,
     /// Whether a classified input pauses while a class's queue is full or its pool empty, and so holds up
     /// the other classes, as suits a capture. By default that class's packets are discarded and counted.
+    /// The same holds for an input of inline IPsec while an SA's queue is full.
     pub lossless: bool,
+    /// Has the inputs give ESP and AH packets to IPsec, with these settings, if a look-up finds an SA that
+    /// has a queue. The results go to that queue, and all other packets arrive as usual.
+    pub inline_inbound: Option<IpsecConfig>,
+    /// Whether IPsec may send on the outputs, besides the application.
+    pub inline_outbound: bool,
     /// What packets may ask of the port when it sends them.
     pub transmit_features: TransmitFeatures,
     /// The ways in which packets may ask to be [cut into segments](crate::LargeSend).
@@ -144,6 +151,8 @@ impl PktioConfig {
             segmented_output: false,
             classify: false,
             lossless: false,
+            inline_inbound: None,
+            inline_outbound: false,
             transmit_features: TransmitFeatures::empty(),
             lso_profiles: Vec::new(),
         }
@@ -178,6 +187,8 @@ impl PktioConfig {
         segmented_output: bool,
         classify: bool,
         lossless: bool,
+        inline_inbound: IpsecConfig => Some(inline_inbound),
+        inline_outbound: bool,
         transmit_features: TransmitFeatures,
         lso_profiles: impl Into<Vec<LsoProfile>> => lso_profiles.into(),
     }
@@ -207,6 +218,8 @@ pub struct PktioCapability {
     pub flow_hash: bool,
     /// The limits of its reassembly.
     pub reassembly: ReassemblyCapability,
+    /// Whether it can work with IPsec inline, in both directions.
+    pub inline_ipsec: bool,
     /// The checksums that the device checks. The platform checks the others.
     pub hardware_checks: Checksums,
     /// The checksums that the device inserts. The platform inserts the others.

@@ -14,7 +14,7 @@ use crate::source::inputs;
 use crate::{Event, Packet};
 
 /// The index of each packet's class.
-type Classes = Burst<u16, BURST>;
+pub(super) type Classes = Burst<u16, BURST>;
 
 pub struct ClassifiedInput {
     /// Between polls: the packets that have their classes and wait for another try. Nothing overtakes them.
@@ -150,7 +150,7 @@ fn classify(
 }
 
 #[inline(always)]
-fn apply_rules(
+pub(super) fn apply_rules(
     state: &State,
     rules: &mut Rules<'_>,
     (first, skip): (usize, usize),

@@ -2,6 +2,7 @@
 //! give each packet its class, and each class delivers its packets with one enqueue a queue.
 
 pub mod control;
+pub mod entry;
 pub mod inspect;
 pub mod ports;
 

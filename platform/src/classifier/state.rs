@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU16, AtomicU64};
 
 use odp_api::{Class, Result};
 
-use super::rules::{MAX_CLASSES, RuleTable};
+use super::rules::{ENTRIES, MAX_CLASSES, RuleReader, RuleTable};
 use super::slot::{Locked, Slot, gone};
 use crate::memory::{Lazy, Table};
 use crate::parts::{Padded, SpinGuard, SpinLock};
@@ -23,6 +23,8 @@ pub struct State {
     pub rules: RuleTable,
     pub slots: Shared<[Slot]>,
     pub ports: Shared<[PortState]>,
+    /// The readers that callers of [`entry`](super::entry) take turns with.
+    pub entries: Shared<[Padded<SpinLock<Option<RuleReader<'static>>>>]>,
     /// Held by every change. It counts the classes that there have been.
     control: SpinLock<u64>,
 }
@@ -77,6 +79,7 @@ impl State {
                 rules: RuleTable::new()?,
                 slots: Shared::from_fn(MAX_CLASSES, what, |_| Slot::default())?,
                 ports: Shared::from_fn(PORT_INDEXES, what, |_| PortState::default())?,
+                entries: Shared::from_fn(ENTRIES, what, |_| Padded(SpinLock::new(None)))?,
                 control: SpinLock::new(0),
             };
             Shared::new(state, what)

@@ -1,7 +1,7 @@
 //! The result that an operation leaves in its packet.
 
-use odp_api::crypto::CryptoError;
 use odp_api::IntoEvent as _;
+use odp_api::crypto::CryptoError;
 
 use super::engine::Status;
 use crate::rte::subtype::{StoredResult, Subtype};

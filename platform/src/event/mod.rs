@@ -9,6 +9,7 @@ pub mod completion;
 mod config;
 mod failed;
 pub mod flow_id;
+mod ipsec_status;
 mod object;
 mod packet;
 pub mod pool;
@@ -29,6 +30,7 @@ pub use buffer::{Buffer, BufferPool};
 pub use completion::TransmitCompletion;
 pub use config::{MAX_PACKET_LEN, MAX_VECTOR_SIZE};
 pub use failed::FailedPacket;
+pub use ipsec_status::IpsecStatus;
 pub use packet::{MAX_FRAGMENTS, Packet, PacketBuffer, PacketPool, population};
 pub use timeout::{Stamp, Timeout, TimeoutPool};
 pub use vector::{Vector, VectorPool};
@@ -45,6 +47,13 @@ const VECTOR: usize = 3;
 const FAILED: usize = 4;
 /// The C header reads two bits, and asks the library about an event that has both.
 const COMPLETION: usize = 7;
+/// A completion's record is aligned, so a further bit tells the two apart.
+const IPSEC_STATUS: usize = 15;
+
+/// The bits of a word that say whether it has this tag.
+const fn bits_of(tag: usize) -> usize {
+    if tag & TAG_BITS == COMPLETION { IPSEC_STATUS } else { TAG_BITS }
+}
 
 /// An event of any type. See [`odp_api::Event`].
 #[repr(transparent)]
@@ -146,13 +155,14 @@ impl Event {
             Some(EventType::Timeout) => TIMEOUT,
             Some(EventType::TransmitCompletion) => COMPLETION,
             Some(EventType::FailedPacket) => FAILED,
+            Some(EventType::IpsecStatus) => IPSEC_STATUS,
             Some(_) => VECTOR,
             // Only a vector's tag has both low bits and not the third.
             None => {
                 return words.fold(0, |seen, word| seen | word & word >> 1 & !(word >> 2)) & 1 == 0;
             }
         };
-        words.fold(0, |seen, word| seen | word ^ tag) & TAG_BITS == 0
+        words.fold(0, |seen, word| seen | word ^ tag) & bits_of(tag) == 0
     }
 
     /// # Safety
@@ -206,6 +216,12 @@ impl Event {
         self.downcast()
     }
 
+    /// How many events it stands for: a vector's, or itself.
+    #[inline(always)]
+    pub(crate) fn weight(&self) -> usize {
+        self.downcast::<Vector>().map_or(1, |vector| vector.len())
+    }
+
     /// Whether it is a packet whose flow id has not been set.
     #[inline]
     pub(crate) fn has_hash_as_flow_id(&self) -> bool {
@@ -218,15 +234,20 @@ impl Event {
     }
 
     #[inline]
+    fn has_tag(&self, tag: usize) -> bool {
+        self.0.addr().get() & bits_of(tag) == tag
+    }
+
+    #[inline]
     fn downcast<T: Typed>(&self) -> Option<&T> {
         // SAFETY: the word has `T`'s tag.
-        (self.tag() == T::TAG).then(|| unsafe { &*ptr::from_ref(self).cast() })
+        self.has_tag(T::TAG).then(|| unsafe { &*ptr::from_ref(self).cast() })
     }
 
     #[inline]
     fn downcast_mut<T: Typed>(&mut self) -> Option<&mut T> {
         // SAFETY: the word has `T`'s tag, and any `T` written back is an event too.
-        (self.tag() == T::TAG).then(|| unsafe { &mut *ptr::from_mut(self).cast() })
+        self.has_tag(T::TAG).then(|| unsafe { &mut *ptr::from_mut(self).cast() })
     }
 
     /// Runs `look` on the event as its own type.
@@ -238,6 +259,7 @@ impl Event {
                 PACKET => look(&*this.cast::<Packet>()),
                 BUFFER => look(&*this.cast::<Buffer>()),
                 TIMEOUT => look(&*this.cast::<Timeout>()),
+                COMPLETION if self.has_tag(IPSEC_STATUS) => look(&*this.cast::<IpsecStatus>()),
                 COMPLETION => look(&*this.cast::<TransmitCompletion>()),
                 FAILED => look(&*this.cast::<FailedPacket>()),
                 _ => look(&*this.cast::<Vector>()),
@@ -286,10 +308,10 @@ macro_rules! typed {
 
             #[inline]
             fn try_from(event: Event) -> Result<Self, Event> {
-                match event.tag() {
+                match event.has_tag($tag) {
                     // SAFETY: the word has this type's tag.
-                    $tag => Ok(unsafe { transmute::<Event, Self>(event) }),
-                    _ => Err(event),
+                    true => Ok(unsafe { transmute::<Event, Self>(event) }),
+                    false => Err(event),
                 }
             }
         }
@@ -302,6 +324,7 @@ typed!(Timeout, TIMEOUT);
 typed!(Vector, VECTOR);
 typed!(TransmitCompletion, COMPLETION);
 typed!(FailedPacket, FAILED);
+typed!(IpsecStatus, IPSEC_STATUS);
 
 impl Sealed for Event {}
 
@@ -323,6 +346,9 @@ unsafe impl IntoEvent<Dpdk> for Event {
                 }
                 BUFFER => (*this.cast::<Buffer>()).0.flow_id(),
                 TIMEOUT => (*this.cast::<Timeout>()).0.flow_id(),
+                COMPLETION if self.has_tag(IPSEC_STATUS) => {
+                    (*this.cast::<IpsecStatus>()).0.flow_id()
+                }
                 COMPLETION => (*this.cast::<TransmitCompletion>()).0.flow_id(),
                 FAILED => (*this.cast::<FailedPacket>()).0.flow_id(),
                 _ => (*this.cast::<Vector>()).0.flow_id(),
@@ -340,6 +366,9 @@ unsafe impl IntoEvent<Dpdk> for Event {
                 PACKET => (*this.cast::<Packet>()).set_flow_id(id),
                 BUFFER => (*this.cast::<Buffer>()).set_flow_id(id),
                 TIMEOUT => (*this.cast::<Timeout>()).set_flow_id(id),
+                COMPLETION if self.has_tag(IPSEC_STATUS) => {
+                    (*this.cast::<IpsecStatus>()).set_flow_id(id)
+                }
                 COMPLETION => (*this.cast::<TransmitCompletion>()).set_flow_id(id),
                 FAILED => (*this.cast::<FailedPacket>()).set_flow_id(id),
                 _ => (*this.cast::<Vector>()).set_flow_id(id),
@@ -355,6 +384,7 @@ impl odp_api::Event<Dpdk> for Event {
             PACKET => EventType::Packet,
             BUFFER => EventType::Buffer,
             TIMEOUT => EventType::Timeout,
+            COMPLETION if self.has_tag(IPSEC_STATUS) => EventType::IpsecStatus,
             COMPLETION => EventType::TransmitCompletion,
             FAILED => EventType::FailedPacket,
             _ => EventType::Vector,
@@ -408,6 +438,9 @@ impl Drop for Event {
                 PACKET => this.cast::<Packet>().drop_in_place(),
                 BUFFER => this.cast::<Buffer>().drop_in_place(),
                 TIMEOUT => this.cast::<Timeout>().drop_in_place(),
+                COMPLETION if self.has_tag(IPSEC_STATUS) => {
+                    this.cast::<IpsecStatus>().drop_in_place()
+                }
                 COMPLETION => this.cast::<TransmitCompletion>().drop_in_place(),
                 FAILED => this.cast::<FailedPacket>().drop_in_place(),
                 _ => this.cast::<Vector>().drop_in_place(),

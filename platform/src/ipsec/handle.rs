@@ -9,13 +9,14 @@ use odp_api::ipsec::{
 };
 use odp_api::{Batch, Burst, Result};
 
+use super::numbering::CallEnd;
 use super::result::Failures;
 use super::sa::{Sa, Window};
 use super::table::{MAX_SAS, SaTable, gone};
 use super::usage::Volume;
 use super::work::BURST;
 use super::{frame, inbound, outbound, suite};
-use crate::event::{FailedPacket, Packet};
+use crate::event::{FailedPacket, Packet, VectorPool};
 use crate::queue::Queue;
 
 /// IPsec processing with one [configuration](IpsecConfig). Any thread and any forked worker may use a
@@ -27,11 +28,19 @@ use crate::queue::Queue;
 pub struct Ipsec {
     pub(super) table: &'static SaTable,
     pub(super) config: IpsecConfig,
+    pub(super) is_last_call: bool,
 }
 
 impl Ipsec {
     pub(crate) fn new(config: &IpsecConfig) -> Result<Self> {
-        Ok(Self { table: SaTable::get_or_make()?, config: *config })
+        if let Some((pool, size)) = config.vectors {
+            let most = VectorPool::with_id(pool).map(|pool| pool.size());
+            let most =
+                most.ok_or_else(|| error!(NotFound, "IPsec's vector pool does not exist"))?;
+            let suits = (1..=most).contains(&size);
+            ensure!(suits, Invalid, "IPsec's vectors hold 1 to {most} packets, not {size}");
+        }
+        Ok(Self { table: SaTable::get_or_make()?, config: *config, is_last_call: false })
     }
 
     pub(crate) fn capability() -> Result<IpsecCapability> {
@@ -44,6 +53,15 @@ impl Ipsec {
     /// The handle's settings.
     pub fn config(&self) -> &IpsecConfig {
         &self.config
+    }
+
+    /// A copy for the last outbound call of an ordered context, which lets the next context take its
+    /// sequence numbers as soon as this call has. A context that numbers all the packets that it was given
+    /// does so anyway.
+    #[inline]
+    #[must_use]
+    pub fn last_call(&self) -> Self {
+        Self { is_last_call: true, ..*self }
     }
 
     /// Makes an SA, which takes packets at once.
@@ -135,8 +153,9 @@ impl Ipsec {
         total: usize,
         request: outbound::Request,
     ) -> Failures {
-        let is_last = request.is_last && first + burst.len() == total;
-        let request = outbound::Request { first, is_last, ..request };
+        let end = CallEnd { packets: total, is_last: self.is_last_call };
+        let end = (first + burst.len() == total).then_some(end);
+        let request = outbound::Request { first, end, ..request };
         outbound::process(&self.config, &mut self.table.read(), burst, &request)
     }
 
@@ -281,8 +300,15 @@ impl IpsecSa {
 
     /// Waits for the packets that are being processed under the SA. Later ones have
     /// [no SA](odp_api::ipsec::IpsecError::NoSa), and its statistics no longer change.
+    ///
+    /// An SA that has a queue sends it one [`IpsecStatus`](crate::IpsecStatus), behind all its results. It
+    /// may be dropped before that has come.
     pub fn disable(&self) -> Result<()> {
-        self.table.disable(self.id).map(drop)
+        self.table.disable(self.id)?;
+        self.with(|sa, _| {
+            sa.queue.iter().for_each(|queue| queue.disable(self.id));
+            Ok(())
+        })
     }
 
     /// For C: gives up the ownership.

@@ -6,16 +6,29 @@ use odp_api::ipsec::{IpsecDirection, IpsecError};
 use super::sa::Sa;
 use super::table::Reading;
 use super::work::{BURST, Work};
+use crate::queue::{context, numbering};
+
+/// What a call tells its ordered context, once all its packets have their numbers.
+#[derive(Clone, Copy)]
+pub struct CallEnd {
+    pub packets: usize,
+    /// Whether the context has no more packets for IPsec.
+    pub is_last: bool,
+}
 
 /// Numbers the packets that have passed their checks and lie within their SA's lifetime, and notes each
-/// packet's SA in `sas`. `is_last` says that the thread's context has no more packets for IPsec.
+/// packet's SA in `sas`. An ordered context first waits for the earlier ones.
 #[inline(always)]
 pub fn take<'r>(
     reading: &'r mut Reading,
     works: &mut [Work],
     sas: &mut Burst<Option<&'r Sa>, BURST>,
-    _is_last: bool,
+    end: Option<CallEnd>,
 ) {
+    match context::is_waiting() {
+        true => reading.pause(numbering::enter),
+        false => numbering::enter(),
+    }
     reading.pause(|| {});
     for run in works.chunk_by_mut(|one, next| one.sa == next.sa) {
         let sa = run[0].sa.and_then(|id| reading.enabled(id, IpsecDirection::Outbound));
@@ -24,6 +37,9 @@ pub fn take<'r>(
             Some(sa) => number(sa, run),
             None => run.fill(Work { error: Some(IpsecError::NoSa), ..Work::default() }),
         }
+    }
+    if let Some(end) = end {
+        numbering::leave(end.packets, end.is_last);
     }
 }
 

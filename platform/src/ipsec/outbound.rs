@@ -3,6 +3,7 @@
 use odp_api::Burst;
 use odp_api::ipsec::{IpsecConfig, IpsecDirection, IpsecError, IpsecOptions, IpsecSaId, IpsecSas};
 
+use super::numbering::CallEnd;
 use super::result::{self, Failures};
 use super::table::Reading;
 use super::work::{BURST, Work};
@@ -17,15 +18,15 @@ pub struct Request<'a> {
     pub options: &'a [IpsecOptions],
     /// The place of the burst's first packet in those two.
     pub first: usize,
-    /// Whether the thread's ordered context has no more packets for IPsec after these.
-    pub is_last: bool,
+    /// For the last burst of a call.
+    pub end: Option<CallEnd>,
     pub is_inline: bool,
 }
 
 impl<'a> Request<'a> {
     #[inline]
     pub fn new(sas: IpsecSas<'a>, options: &'a [IpsecOptions]) -> Self {
-        Self { sas, options, first: 0, is_last: false, is_inline: false }
+        Self { sas, options, first: 0, end: None, is_inline: false }
     }
 
     #[inline(always)]
@@ -77,7 +78,7 @@ pub fn process(
 
     let table = reading.table();
     let mut sas = Burst::new();
-    numbering::take(reading, &mut works, &mut sas, request.is_last);
+    numbering::take(reading, &mut works, &mut sas, request.end);
 
     for (index, ((packet, work), sa)) in
         packets.iter_mut().zip(works.iter_mut()).zip(&**sas).enumerate()

@@ -4,13 +4,14 @@ use std::net::IpAddr;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
+use odp_api::Result;
 use odp_api::ipsec::{
     IpsecDirection, IpsecMode, IpsecProtocol, IpsecSaInfo, IpsecSaParams, IpsecStats, OuterFields,
 };
-use odp_api::{Class, Result};
 use zeroize::Zeroizing;
 
 use super::lookup_key::LookupKey;
+use super::sa_queue::SaQueue;
 use super::suite::{Integrity, Suite};
 use super::usage::{ErrorCounts, Lifetime, Volume};
 use super::work::Work;
@@ -56,8 +57,7 @@ pub struct Sa {
     pub iv_offset: u64,
     pub session: Session,
     pub lifetime: Option<Lifetime>,
-    pub queue: Option<Queue>,
-    pub class: Option<Class>,
+    pub queue: Option<SaQueue>,
     pub user_value: u64,
     pub state: State,
 }
@@ -122,8 +122,7 @@ impl Sa {
             iv_offset: u64::from_ne_bytes(iv_offset),
             session: Session::new(&session)?,
             lifetime: Lifetime::new(params.soft_limit, params.hard_limit),
-            queue: params.queue,
-            class: params.class,
+            queue: params.queue.map(|queue| SaQueue::new(queue, params.class)).transpose()?,
             user_value: params.user_value,
             state,
         })
@@ -165,6 +164,18 @@ impl Sa {
 fn check(params: &IpsecSaParams<Queue>) -> Result<()> {
     let (window, most) = (params.replay_window, Window::MAX_SIZE);
     ensure!(window <= most, Invalid, "an anti-replay window holds at most {most}, not {window}");
+    if params.class.is_some() {
+        ensure!(
+            params.direction == IpsecDirection::Inbound,
+            Invalid,
+            "only an inbound SA has a class"
+        );
+        ensure!(
+            params.queue.is_some(),
+            Invalid,
+            "an SA with a class needs a queue too, for its failures"
+        );
+    }
     if params.udp_ports.is_some() {
         ensure!(params.protocol == IpsecProtocol::Esp, Invalid, "only ESP goes in UDP, not AH");
         ensure!(params.spi != 0, Invalid, "in UDP the SPI 0 marks key exchange, so no SA has it");

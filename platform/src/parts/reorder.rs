@@ -8,9 +8,11 @@
 use super::sync::{AtomicU32, AtomicU64, Backoff, Ordering};
 
 pub const MAX_LOCKS: usize = 4;
+/// One more, which is the platform's own.
+pub const HIDDEN_LOCK: usize = MAX_LOCKS;
 
 // The low bits of a slot say which ordered locks its context has left.
-const TURN: u32 = 1 << MAX_LOCKS;
+const TURN: u32 = 2 << HIDDEN_LOCK;
 const ENDED: u32 = TURN << 1;
 const OUTPUT_SHIFT: u32 = 8;
 const CONGESTED: u64 = 1 << 32;
@@ -110,6 +112,11 @@ impl<const SLOTS: usize> Window<SLOTS> {
 
     /// Waits until every earlier context has left `lock` or ended.
     pub fn lock(&self, ticket: u32, lock: usize) {
+        self.lock_unless(ticket, lock, || false);
+    }
+
+    /// The same, but it waits no longer once `gives_up` says so.
+    pub fn lock_unless(&self, ticket: u32, lock: usize, mut gives_up: impl FnMut() -> bool) {
         let (mut backoff, mut behind) = (Backoff::default(), self.ahead_of(ticket));
         while behind != 0 {
             // Acquire pairs with the Release in `unlock` or `end_early`. The slot may already be a
@@ -117,6 +124,8 @@ impl<const SLOTS: usize> Window<SLOTS> {
             let state = self.slot(ticket.wrapping_sub(behind)).load(Ordering::Acquire);
             if state & (ENDED | 1 << lock) != 0 {
                 behind -= 1;
+            } else if gives_up() {
+                return;
             } else {
                 backoff.snooze();
                 behind = behind.min(self.ahead_of(ticket));

@@ -154,9 +154,9 @@ impl State {
         queues: &PortQueues,
     ) {
         for (input, (&queue, receiver)) in queues.inputs.iter().zip(ends.receivers()).enumerate() {
-            // Reassembly gives other packets than it gets, and some when it gets none.
-            let reassembles = receiver.reassembler.is_some();
-            if reassembles || self.feeds(input) || !port::takes_adapter_bursts(queue) {
+            // Both give other packets than they get, and some when they get none.
+            let changes_bursts = receiver.reassembler.is_some() || receiver.ipsec.is_some();
+            if changes_bursts || self.feeds(input) || !port::takes_adapter_bursts(queue) {
                 continue;
             }
             let rx_queues: Vec<_> =
@@ -182,6 +182,7 @@ fn describe_input(queue: Queue, plan: &Plan, counting: Counting) -> Option<Wante
     let aggregator = plan.config.input_queues.as_ref()?.aggregators.first();
     if !port::takes_adapter_bursts(queue)
         || plan.config.reassembly.is_some()
+        || plan.config.inline_inbound.is_some()
         || aggregator.is_some_and(|first| first.profile != Profile::None)
     {
         return None;

@@ -96,6 +96,7 @@ pub fn capability(device: &Device, segment: usize) -> PktioCapability {
     [can.min_mtu, _, can.max_mtu] = mtus(device, segment);
     can.flow_hash = !details.hash_fields.is_empty() && !device.is_imaginary();
     can.reassembly = reassembly::capability();
+    can.inline_ipsec = true;
     match device.origin {
         // A host has chosen its port's settings.
         Origin::Host | Origin::Capture(_) => {}

@@ -41,6 +41,11 @@ fn check_queues(device: &Device, config: &PktioConfig, can: &PktioCapability) ->
         Invalid,
         "port '{name}' cannot both classify and have input_queues: its classes have the queues"
     );
+    ensure!(
+        !config.inline_outbound || outputs != 0,
+        Invalid,
+        "port '{name}' needs an output for inline_outbound"
+    );
     // Beyond the capability, a driver that may take more has the last word.
     let ([most, _], sure) = (capability::most_queues(device), can.max_inputs);
     ensure!(inputs <= most, Invalid, "port '{name}' has at most {sure} inputs, not {inputs}");

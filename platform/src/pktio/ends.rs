@@ -13,11 +13,12 @@ use super::plan::Plan;
 use super::queues::PortQueues;
 use super::reassembly::{Reassembler, Reassembly};
 use super::receiver::Receiver;
+use crate::ipsec::{InlineCounters, InlineInput};
 use crate::parts::{SpinGuard, SpinLock};
 use crate::queue::port;
 use crate::queue::slot::Input as QueueInput;
-use crate::rte::Shared;
 use crate::rte::eventdev::Convert;
+use crate::rte::{Counted, Shared};
 use crate::sink::output::Attachment;
 use crate::sink::requests::reporter::Reporter;
 use crate::sink::requests::sender::{Arrival, Cutting, Requests};
@@ -34,6 +35,7 @@ pub struct Ends {
     /// Held by whoever has the output of that number.
     outputs: Shared<[SpinLock<()>]>,
     reassembly: Option<Shared<Reassembly>>,
+    ipsec: Option<Counted<InlineCounters>>,
 }
 
 impl Ends {
@@ -65,15 +67,17 @@ impl Ends {
             is_plain: inward.is_none_or(|counting| !counting.bytes),
             intake: plan.intake,
             reassembler: None,
+            ipsec: None,
             node: device.node(),
             surplus: Burst::new(),
             adapter: None,
         };
         let mut requests = requests(device, plan, pool)?.into_iter();
+        let has_two_senders = plan.config.inline_outbound && !plan.config.output_queues;
         let transmitter = |queue: usize| Transmitter {
             port,
             queue: queue as u16,
-            shared: queue + tx_queues < plan.config.outputs,
+            shared: queue + tx_queues < plan.config.outputs || has_two_senders,
             turn: SpinLock::new(()),
             has_adapter: false,
             is_watched: AtomicBool::new(false),
@@ -90,6 +94,7 @@ impl Ends {
             transmitters: Shared::from_fn(tx_queues, what, transmitter)?,
             outputs: Shared::from_fn(plan.config.outputs, what, |_| SpinLock::new(()))?,
             reassembly: None,
+            ipsec: None,
         })
     }
 
@@ -104,6 +109,23 @@ impl Ends {
             receiver.is_plain = false;
         }
         Ok(())
+    }
+
+    /// Has the inputs give their packets to IPsec, if the plan says so.
+    pub fn add_inline_ipsec(&mut self, plan: &Plan) -> Result<()> {
+        let Some(config) = &plan.config.inline_inbound else { return Ok(()) };
+        let counters =
+            self.ipsec.insert(Counted::new(InlineCounters::default(), "a port's IPsec")?);
+        for receiver in self.receivers.iter_mut().map(SpinLock::get_mut) {
+            receiver.ipsec =
+                Some(InlineInput::new(config, plan.config.lossless, counters.clone())?);
+            receiver.is_plain = false;
+        }
+        Ok(())
+    }
+
+    pub fn inline_ipsec(&self) -> Option<&InlineCounters> {
+        self.ipsec.as_deref()
     }
 
     pub fn reassembly(&self) -> Option<&Reassembly> {
@@ -138,7 +160,7 @@ impl Ends {
         {
             port::attach_input(queue, self.queue_input(input))?;
         }
-        for (&queue, transmitter) in queues.outputs.iter().zip(self.transmitters.iter().cycle()) {
+        for (&queue, transmitter) in queues.outward().iter().zip(self.transmitters.iter().cycle()) {
             // SAFETY: the caller's promise; the queue gets the transmitter that its end would have had.
             port::attach_output(queue, unsafe { Attachment::new(transmitter) })?;
         }
@@ -167,7 +189,8 @@ impl Ends {
 
     /// Packets received that no caller has had yet.
     pub fn surplus(&mut self) -> u64 {
-        self.receivers().map(|one| one.surplus.len() as u64).sum()
+        let for_ipsec = self.inline_ipsec().map_or(0, InlineCounters::waiting);
+        for_ipsec + self.receivers().map(|one| one.surplus.len() as u64).sum::<u64>()
     }
 }
 

@@ -44,6 +44,7 @@ use self::queues::PortQueues;
 use self::reassembly::Reassembly;
 use self::run::Run;
 use crate::classifier::{self, Attached};
+use crate::ipsec::IpsecOutput;
 use crate::memory::{InstanceShare, process};
 use crate::rte::ethdev::Port;
 use crate::rte::hook;
@@ -136,6 +137,22 @@ impl Pktio {
     /// When the last packet that asked for a timestamp was given to the driver. Each is told once.
     pub fn take_transmit_timestamp(&self) -> Option<Time> {
         reporter::take_timestamp(self.device.index)
+    }
+
+    /// The way of [inline IPsec](crate::Ipsec::outbound_inline) to an output, for any thread. The port is
+    /// configured with [`inline_outbound`](field@PktioConfig::inline_outbound).
+    pub fn ipsec_output(&self, index: usize) -> Result<IpsecOutput> {
+        let (name, queues) = (&self.device.name, self.queues.outward());
+        ensure!(
+            self.plan.as_ref().is_some_and(|plan| plan.config.inline_outbound),
+            Invalid,
+            "port '{name}' is not configured with inline_outbound"
+        );
+        let count = queues.len();
+        let queue = queues.get(index).ok_or_else(|| {
+            error!(NotFound, "port '{name}' has no output {index}: it is configured with {count}")
+        })?;
+        Ok(IpsecOutput::new(*queue))
     }
 
     fn run(&self) -> Result<&Run> {
@@ -341,7 +358,10 @@ impl odp_api::Pktio<Dpdk> for Pktio {
     }
 
     fn input_ended(&self) -> bool {
+        let ipsec = self.run.as_ref().and_then(|run| run.ends.inline_ipsec());
         self.device.capture().is_some_and(|capture| match self.reassembly() {
+            _ if ipsec.is_some_and(|counters| counters.waiting() != 0) => false,
+            None if ipsec.is_some() => capture.polled_after_end(),
             None => capture.ended(),
             Some(reassembly) => capture.polled_after_end() && reassembly.counters.waiting() == 0,
         }) && !self.classified_inputs.as_ref().is_some_and(Attached::has_waiting)

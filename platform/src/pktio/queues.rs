@@ -13,6 +13,8 @@ const OUTPUT_SIZE: usize = 8192;
 pub struct PortQueues {
     pub inputs: Vec<Queue>,
     pub outputs: Vec<Queue>,
+    /// The ways of inline IPsec to outputs that are direct.
+    pub for_ipsec: Vec<Queue>,
 }
 
 impl PortQueues {
@@ -29,10 +31,11 @@ impl PortQueues {
                 == (config.inputs, &config.input_queues, &config.input_groups, config.node)
         });
         let same_outputs = old.is_some_and(|old| {
-            (old.outputs, old.output_queues, old.node)
-                == (config.outputs, config.output_queues, config.node)
+            (old.outputs, old.output_queues, old.inline_outbound, old.node)
+                == (config.outputs, config.output_queues, config.inline_outbound, config.node)
         });
         let mut changes = config.clone().output_queues(config.output_queues && !same_outputs);
+        changes.inline_outbound &= !same_outputs;
         changes.node = node;
         changes.input_queues.take_if(|_| same_inputs);
         let mut queues = Self::create(port, &changes)?;
@@ -41,6 +44,7 @@ impl PortQueues {
         }
         if !same_outputs {
             std::mem::swap(&mut self.outputs, &mut queues.outputs);
+            std::mem::swap(&mut self.for_ipsec, &mut queues.for_ipsec);
         }
         Ok(queues)
     }
@@ -78,29 +82,37 @@ impl PortQueues {
         }
         let mut params = QueueParams::plain().size(OUTPUT_SIZE).dequeue(OpMode::Disabled);
         params.node = config.node;
-        for _ in 0..if config.output_queues { config.outputs } else { 0 } {
-            queues.outputs.push(create(&params, Kind::Output)?);
+        let outputs =
+            if config.output_queues { &mut queues.outputs } else { &mut queues.for_ipsec };
+        for _ in 0..if config.output_queues || config.inline_outbound { config.outputs } else { 0 }
+        {
+            outputs.push(create(&params, Kind::Output)?);
         }
         Ok(queues)
+    }
+
+    /// The queues that lead to the outputs, whether or not the application sees them.
+    pub fn outward(&self) -> &[Queue] {
+        if self.outputs.is_empty() { &self.for_ipsec } else { &self.outputs }
     }
 
     /// Cuts the queues off from the port. Returns how many packets that were to be sent are lost.
     pub fn detach(&self) -> u64 {
         self.inputs.iter().copied().for_each(port::detach_input);
-        self.outputs.iter().map(|&queue| port::detach_output(queue) as u64).sum()
+        self.outward().iter().map(|&queue| port::detach_output(queue) as u64).sum()
     }
 
     /// Frees what waits in the queues, and returns how many packets that was, inward and outward.
     pub fn empty(&self) -> [u64; 2] {
-        [&self.inputs, &self.outputs]
+        [&self.inputs, self.outward()]
             .map(|queues| queues.iter().map(|&queue| directory::empty(queue) as u64).sum())
     }
 }
 
 impl Drop for PortQueues {
     fn drop(&mut self) {
-        if !self.inputs.is_empty() || !self.outputs.is_empty() {
-            directory::disown(self.inputs.iter().chain(&self.outputs).copied());
+        if !self.inputs.is_empty() || !self.outward().is_empty() {
+            directory::disown(self.inputs.iter().chain(self.outward()).copied());
         }
     }
 }

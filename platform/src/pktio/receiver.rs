@@ -6,9 +6,10 @@ use odp_api::{Batch, Burst};
 
 use super::reassembly::Reassembler;
 use crate::Packet;
+use crate::ipsec::InlineInput;
 use crate::rte::ethdev::Port;
 use crate::rte::eventdev::Convert;
-use crate::rte::{Mbuf, numa};
+use crate::rte::{Mbuf, Shared, numa};
 use crate::sink::event_device::SoftwareRx;
 use crate::sink::offload::Intake;
 use crate::sink::traffic::Counting;
@@ -26,10 +27,11 @@ pub struct Receiver {
     /// The least and the most packets to ask the driver for.
     pub bursts: (u16, u16),
     pub counting: Option<Counting>,
-    /// Whether it has neither bytes to count nor a reassembler.
+    /// Whether it has no bytes to count, no reassembler and no IPsec.
     pub is_plain: bool,
     pub intake: Option<Intake>,
     pub reassembler: Option<Reassembler>,
+    pub ipsec: Option<Shared<InlineInput>>,
     /// The port's NUMA node.
     pub node: Option<usize>,
     /// What the driver gave beyond a caller's small burst.
@@ -55,6 +57,7 @@ impl Receiver {
                     }
                     count
                 }
+                false if self.ipsec.is_some() => return self.receive_through_ipsec(into),
                 false if self.reassembler.is_some() => return self.receive_and_reassemble(into),
                 false => self.receive_in_general(into),
             }
@@ -65,6 +68,19 @@ impl Receiver {
             let first = into.len() - count;
             intake.apply(Packet::of_mbufs(&mut into[first..]));
         }
+        count
+    }
+
+    /// # Safety
+    /// As for `receive`.
+    #[inline(never)]
+    unsafe fn receive_through_ipsec(&mut self, into: &mut Batch<Mbuf>) -> usize {
+        let Some(mut ipsec) = self.ipsec.take() else { return 0 };
+        let count = ipsec.receive(Packet::of_burst(into), |packets| {
+            // SAFETY: the caller's promise. IPsec is out, so these are the packets before it.
+            unsafe { self.receive(Packet::as_mbufs(packets)) };
+        });
+        self.ipsec = Some(ipsec);
         count
     }
 

@@ -50,6 +50,7 @@ impl Run {
             let meter = Arc::new(Meter::new(device, &plan, sockets)?);
             let mut ends = Ends::new(device, &plan, &meter, pool)?;
             ends.add_reassembly(&plan, pool)?;
+            ends.add_inline_ipsec(&plan)?;
             let started = Arc::new(Started::new(Setup::new(device, plan, pool), meter.clone()));
             let (mut supervisor, mut hooks) = (None, None);
             if !matches!(device.origin, Origin::Host) {
@@ -92,6 +93,7 @@ impl Run {
         let [discarded, filtered] = self.ends.unsent();
         stats.out_discards += discarded;
         stats.out_packets += filtered;
+        stats.in_discards += self.ends.inline_ipsec().map_or(0, |counters| counters.discards());
         stats
     }
 

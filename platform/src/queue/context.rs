@@ -9,12 +9,13 @@ use odp_api::{Reason, Result};
 use super::flows::Held;
 use super::handle::{Kind, Queue};
 use super::held_back::{self, Buffer, EmptyRun};
-use super::slot::{Head, HeadLock, Order, OrderWindow, Slot};
+use super::slot::{COUNTED, Head, HeadLock, Order, OrderWindow, Slot};
 use super::threads::Caller;
 use super::{ready, reservation};
 use crate::memory;
+use crate::parts::Numbering;
 use crate::parts::keyed_lock::{Exit, Keep};
-use crate::parts::sync::Backoff;
+use crate::parts::sync::{Backoff, Ordering};
 use crate::sink::Offer;
 use crate::sink::event_device::DEVICE;
 
@@ -32,6 +33,7 @@ struct Local {
     ticket: Cell<u32>,
     /// The ordered locks that it has entered, one bit each.
     locks: Cell<u8>,
+    numbering: Cell<Numbering>,
     buffer: RefCell<Buffer>,
     flows: RefCell<Held>,
 }
@@ -45,6 +47,7 @@ thread_local! {
             order: Cell::new(None),
             ticket: Cell::new(0),
             locks: Cell::new(0),
+            numbering: Cell::new(Numbering::UNCOUNTED),
             buffer: RefCell::new(Buffer::NONE),
             flows: RefCell::new(Held::NONE),
         }
@@ -95,15 +98,22 @@ impl Holder {
         self.caller.state().marks.is_in_context()
     }
 
-    /// Makes the thread hold the queue that it has just taken events from.
+    /// Makes the thread hold the queue that it has just taken events from. `packets` counts those
+    /// that they stand for.
     ///
     /// # Safety
     /// It holds nothing, the slot and the head are that queue's, and an ordered queue's window has room.
     #[inline(always)]
-    pub(super) unsafe fn begin(&mut self, slot: &'static Slot, mut head: HeadLock, queue: Queue) {
+    pub(super) unsafe fn begin(
+        &mut self,
+        slot: &'static Slot,
+        mut head: HeadLock,
+        queue: Queue,
+        packets: impl FnOnce() -> usize,
+    ) {
         let (local, mut keep) = (self.local, self.keep_for(queue));
         if queue.is_ordered_or_flow_aware() {
-            local.begin_order(&mut head);
+            local.begin_order(&mut head, packets);
             keep = Keep::Pinned;
         }
         // SAFETY: the caller's promise, and an ODP thread has marks of its own.
@@ -239,12 +249,16 @@ unsafe fn deliver(output: u32) {
 
 impl Local {
     #[inline(always)]
-    fn begin_order(&self, head: &mut Head) {
+    fn begin_order(&self, head: &mut Head, packets: impl FnOnce() -> usize) {
         let Some(order) = head.order.as_deref() else { return };
         let ticket = head.next_ticket;
         self.order.set(Some(order.into()));
         self.ticket.set(ticket);
         self.locks.set(0);
+        self.numbering.set(match order.numbering.load(Ordering::Relaxed) {
+            COUNTED => Numbering::Before(packets() as u32),
+            _ => Numbering::UNCOUNTED,
+        });
         self.is_waiting.set(!order.window.is_turn(ticket));
         head.next_ticket = ticket.wrapping_add(1);
     }
@@ -369,6 +383,15 @@ pub fn lock(lock: usize) -> Result<(), Reason> {
 pub unsafe fn unlock(lock: usize) {
     if let Ok(order) = local().order() {
         order.window.unlock(local().ticket.get(), lock);
+    }
+}
+
+/// Lets `step` move the thread's ordered context on, if it has one, by its order and its ticket.
+#[inline]
+pub(super) fn with_numbering(step: impl FnOnce(&Order, u32, Numbering) -> Numbering) {
+    let local = local();
+    if let Ok(order) = local.order() {
+        local.numbering.set(step(order, local.ticket.get(), local.numbering.get()));
     }
 }
 

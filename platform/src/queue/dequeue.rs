@@ -195,11 +195,12 @@ impl<'h> HeadGuard<'h> {
         true
     }
 
-    /// Begins the queue's context.
+    /// Begins the queue's context, for the last `count` events of `taken`.
     #[inline(always)]
-    pub fn begin(self) {
+    pub fn begin(self, taken: &(impl Target + ?Sized), count: usize) {
+        let packets = || taken.weigh_last(count);
         // SAFETY: both ways of making this guard have seen to all of that.
-        unsafe { self.holder.begin(self.known.slot, self.head, self.known.queue) }
+        unsafe { self.holder.begin(self.known.slot, self.head, self.known.queue, packets) }
     }
 }
 

@@ -139,6 +139,10 @@ impl Directory {
         entry.ok_or_else(|| Reason::Destroyed.into())
     }
 
+    pub fn is_a_ports(&mut self, queue: Queue) -> bool {
+        self.entry(queue).is_ok_and(|entry| entry.owner == Owner::Port)
+    }
+
     pub fn info(&mut self, queue: Queue) -> Result<QueueParams> {
         let entry = self.entry(queue)?;
         let mut params = entry.params.clone();

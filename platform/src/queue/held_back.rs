@@ -46,6 +46,8 @@ struct RunState {
     start: AtomicU8,
     end: AtomicU8,
     is_live: AtomicBool,
+    /// How many runs have been dropped here, wrapping around.
+    generation: AtomicU8,
 }
 
 pub(super) fn prepare() -> Result<()> {
@@ -126,7 +128,8 @@ impl Run {
 
 impl Drop for Run {
     fn drop(&mut self) {
-        // Release pairs with the Acquire in `Buffer::free_page`.
+        // Both pair with the Acquires in `Cursor::advance`, and the second in `Buffer::free_page` too.
+        self.state.generation.store(self.state.generation.load(Relaxed).wrapping_add(1), Release);
         self.state.is_live.store(false, Release);
     }
 }
@@ -166,6 +169,39 @@ fn outsiders_run() -> Result<EmptyRun, Reason> {
         page(number).runs[0].is_live.compare_exchange(false, true, Acquire, Relaxed).is_ok()
     };
     (OUTSIDERS * PAGES..).take(PAGES).find(take).map(EmptyRun::new).ok_or(Reason::Full)
+}
+
+/// A walk over every thread's runs.
+#[derive(Default)]
+pub struct Cursor {
+    /// The number of the next run, less one.
+    at: usize,
+    /// That of the run which the walk is waiting for.
+    generation: Option<u8>,
+}
+
+impl Cursor {
+    /// Goes on as far as a run for `queue`, which it passes once that has been delivered. Returns whether
+    /// it has reached the end. It looks at one thread's pages at most.
+    pub fn advance(&mut self, queue: Queue) -> bool {
+        const RUNS: usize = PAGES * PAGE_RUNS;
+        let has_pages = |&owner: &usize| !BUFFERS[owner].load(Acquire).is_null();
+        let Some(owner) = (self.at / RUNS..BUFFERS.len()).find(has_pages) else { return true };
+        self.at = self.at.max(owner * RUNS);
+        while self.at < (owner + 1) * RUNS {
+            let (_, run) = locate(self.at as u32 + 1);
+            let generation = run.generation.load(Acquire);
+            let destination = || Queue::from_bits(run.destination.load(Relaxed)).map(Queue::base);
+            if run.is_live.load(Acquire)
+                && destination() == Some(queue)
+                && *self.generation.get_or_insert(generation) == generation
+            {
+                return false;
+            }
+            (self.at, self.generation) = (self.at + 1, None);
+        }
+        !(owner + 1..BUFFERS.len()).any(|owner| has_pages(&owner))
+    }
 }
 
 /// Runs in order. Dropping it leaks them.

@@ -15,6 +15,8 @@ pub mod places;
 pub mod claims;
 pub mod dequeue;
 pub mod enqueue;
+pub mod fence;
+pub mod numbering;
 mod returned;
 pub mod user_value;
 

@@ -10,7 +10,7 @@ use super::held_back::{EmptyRun, PAGE_EVENTS};
 use super::slot::Slot;
 use super::tail::TailGuard;
 use super::{context, enqueue, reservation};
-use crate::parts::sync::Ordering::Release;
+use crate::parts::sync::Ordering::{Relaxed, Release};
 use crate::sink::Offer;
 use crate::{Dpdk, Event};
 
@@ -68,6 +68,14 @@ impl Places {
     /// Takes over up to [`MAX`](Self::MAX) places that have been detached. Their events have had their turn.
     pub fn attach(queue: Queue, count: usize) -> Result<Self, Reason> {
         Ok(Self { queue, count, run: Some(context::empty_run()?), awaits_turn: false })
+    }
+
+    /// As many places again, in the queue itself if these are an aggregator's, for the results that it would
+    /// not take. Together the two deliver no more than [`len`](Self::len) events.
+    pub fn in_base_queue(&self) -> Result<Self, Reason> {
+        let run = context::empty_run()?;
+        Slot::of(self.queue).held_back.fetch_add(self.count as u32, Relaxed);
+        Ok(Self { queue: self.queue.base(), run: Some(run), ..*self })
     }
 
     pub fn len(&self) -> usize {

@@ -129,7 +129,16 @@ pub struct Order {
     pub locks: usize,
     /// Each belongs to the context that is inside its lock.
     pub values: [ValueCell; MAX_LOCKS],
+    /// [`UNUSED`], [`COUNTED`] or [`UNCOUNTED`].
+    pub(super) numbering: AtomicU8,
 }
+
+/// No context of the queue has taken sequence numbers.
+pub(super) const UNUSED: u8 = 0;
+/// Its contexts pass the hidden lock on when they have numbered all the packets that they were given.
+pub(super) const COUNTED: u8 = 1;
+/// They keep it until their last call.
+pub(super) const UNCOUNTED: u8 = 2;
 
 /// Which locks a caller that does not wait will take. The shortest ways try each of the first two in
 /// code of its own, so that a biased lock pays nothing for the other.

@@ -71,7 +71,12 @@ pub unsafe fn open(
     let what = format!("queue {name} of {size} events");
     let aggregators = (!wanted.is_empty()).then(|| Aggregators::new(name, wanted)).transpose()?;
     let locks = params.schedule.map_or(0, |schedule| schedule.locks);
-    let new_order = || Order { window: Default::default(), locks, values: Default::default() };
+    let new_order = || Order {
+        window: Default::default(),
+        locks,
+        values: Default::default(),
+        numbering: Default::default(),
+    };
     let order = (queue.kind() == Kind::Ordered).then(|| Shared::new(new_order(), &what));
     let order = order.transpose()?;
     let (sink, mut reader) = new_sink(queue, params, binding, &what)?;

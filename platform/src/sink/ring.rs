@@ -97,6 +97,9 @@ pub trait Target {
 
     /// Lets `take` fill it as a burst.
     fn fill_with(&mut self, take: impl FnOnce(&mut Batch<Event>) -> Taken) -> Taken;
+
+    /// The sum of its last `count` events' [weights](Event::weight).
+    fn weigh_last(&self, count: usize) -> usize;
 }
 
 impl Target for Batch<Event> {
@@ -114,6 +117,11 @@ impl Target for Batch<Event> {
     #[inline(always)]
     fn fill_with(&mut self, take: impl FnOnce(&mut Batch<Event>) -> Taken) -> Taken {
         take(self)
+    }
+
+    #[inline(never)]
+    fn weigh_last(&self, count: usize) -> usize {
+        self.iter().rev().take(count).map(Event::weight).sum()
     }
 }
 
@@ -143,6 +151,11 @@ impl Target for Single {
         let taken = take(&mut one);
         self.0 = ManuallyDrop::new(one.pop());
         taken
+    }
+
+    #[inline(always)]
+    fn weigh_last(&self, _: usize) -> usize {
+        self.0.as_ref().map_or(0, Event::weight)
     }
 }
 

@@ -16,6 +16,7 @@ pub const TIMER_POOLS: Range<usize> = 2..34;
 pub const TX_ADAPTER: usize = 34;
 pub const COMPLETIONS: usize = 40;
 pub const CRYPTO: usize = 41;
+pub const IPSEC_STATUS: usize = 42;
 pub const CLASSIFIER: usize = 63;
 
 /// The items that one call to a source may touch, so that no schedule call takes long.

@@ -22,6 +22,8 @@ mod keyed_lock;
 mod left_right;
 #[path = "../../src/parts/lockfree.rs"]
 mod lockfree;
+#[path = "../../src/parts/numbering.rs"]
+mod numbering;
 #[path = "../../src/parts/padded.rs"]
 mod padded;
 #[path = "../../src/memory/published.rs"]

@@ -2,6 +2,7 @@
 
 use crate::idle::IdleWorkers;
 use crate::keyed_lock::{Caller, Guard, Keep, KeyedLock, Mark, Marks, Refusal, STATE_BITS};
+use crate::numbering::Numbering;
 use crate::ready::ReadySet;
 use crate::sync::Ordering::Relaxed;
 use crate::sync::{self, AtomicBool};
@@ -215,5 +216,38 @@ fn the_reorder_window_delivers_and_locks_in_ticket_order() {
             window.end_early(me as u32, 0, |_| unreachable!());
         });
     };
-    check("reorder", &[three, slot_reused, locked]);
+    check("reorder", &[three, slot_reused, locked, numbered, numbered_inside_a_lock]);
+}
+
+/// The first context numbers two packets in a call each, and the second ends with one of its two left.
+fn numbered() {
+    let shared =
+        together(3, (reorder::Window::<4>::default(), Plain::default()), |(window, next), me| {
+            let (ticket, mut numbering) = (me as u32, Numbering::Before(2));
+            for &number in [&[0, 1][..], &[2], &[3]][me] {
+                numbering = numbering.enter(window, ticket, || false);
+                assert_eq!(next.replace(number + 1), number);
+                numbering = numbering.leave(window, ticket, 1, me == 2);
+            }
+            assert_eq!(numbering == Numbering::Passed, me != 1);
+            window.end_early(ticket, 0, |_| unreachable!());
+        });
+    assert_eq!(shared.1.get(), 4);
+}
+
+/// The two contexts nest the hidden lock and the application's in opposite ways.
+fn numbered_inside_a_lock() {
+    together(2, (reorder::Window::<2>::default(), Plain::default()), |(window, next), me| {
+        let ticket = me as u32;
+        if me == 1 {
+            window.lock(ticket, 0);
+        }
+        let numbering = Numbering::Before(1).enter(window, ticket, || false);
+        if me == 0 {
+            window.lock(ticket, 0);
+        }
+        window.unlock(ticket, 0);
+        assert_eq!(next.replace(me + 1), me);
+        numbering.leave(window, ticket, 1, false);
+    });
 }

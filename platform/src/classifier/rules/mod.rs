@@ -25,4 +25,4 @@ mod table;
 
 pub use reader::{RuleReader, Rules, Verdict};
 pub use records::MAX_CLASSES;
-pub use table::{MAX_READERS, MAX_RULES, RuleTable};
+pub use table::{ENTRIES, MAX_READERS, MAX_RULES, RuleTable};

@@ -15,6 +15,8 @@ use crate::rte::{Counted, Shared};
 pub const MAX_RULES: usize = 32_768;
 /// The most readers at one time.
 pub const MAX_READERS: usize = 1024;
+/// The readers that there may be besides those of inputs.
+pub const ENTRIES: usize = 32;
 
 /// What only the writer sees.
 struct Records {
@@ -38,7 +40,7 @@ type Edits = BTreeMap<usize, Edit>;
 
 /// The rules of all classes, in shared memory. Every call but a reader's waits for a change that
 /// is under way, so a thread must not make one while it holds [`Rules`](super::reader::Rules).
-pub struct RuleTable(Shared<LeftRight<Matchers, Records, MAX_READERS>>);
+pub struct RuleTable(Shared<LeftRight<Matchers, Records, { MAX_READERS + ENTRIES }>>);
 
 impl RuleTable {
     pub fn new() -> Result<Self> {

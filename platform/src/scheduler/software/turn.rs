@@ -83,7 +83,7 @@ fn take_locked(
     if taken.count == 0 {
         return Err(if taken.more { all_parked(head, known) } else { Miss::Unsettled });
     }
-    begin(head, known, taken);
+    begin(head, known, into, taken);
     Ok(taken)
 }
 
@@ -109,7 +109,7 @@ pub fn take_stored(
     if taken.count == 0 {
         return None;
     }
-    begin(head, known, taken);
+    begin(head, known, into, taken);
     Some(taken)
 }
 
@@ -120,7 +120,7 @@ fn take_stored_generally(known: Known, holder: &mut Holder, into: &mut Batch<Eve
     let Some(mut head) = HeadGuard::try_lock(known, holder) else { return Taken::NOTHING };
     let taken = head.take(into);
     if taken.count != 0 {
-        begin(head, known, taken);
+        begin(head, known, into, taken);
     }
     taken
 }
@@ -139,13 +139,13 @@ pub fn take_from_port(
         return None;
     }
     let taken = Taken { count, more: false };
-    begin(head, known, taken);
+    begin(head, known, into, taken);
     Some(taken)
 }
 
 #[inline(always)]
-fn begin(head: HeadGuard<'_>, known: Known, taken: Taken) {
-    head.begin();
+fn begin(head: HeadGuard<'_>, known: Known, events: &(impl Target + ?Sized), taken: Taken) {
+    head.begin(events, taken.count);
     if known.queue().has_sleepers() {
         involve_sleepers(known, taken.more);
     }
