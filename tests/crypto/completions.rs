@@ -1,5 +1,6 @@
 //! Asynchronous operations.
 
+use odp::api::crypto::CryptoDirection;
 use odp::prelude::*;
 
 use crate::common::events::{SOON, drained, unpacked};
@@ -99,4 +100,52 @@ fn a_queue_that_cannot_take_every_completion_is_refused() {
     let refused = session.enqueue(refused.item, &whole()).unwrap_err();
     assert_eq!(refused.reason, Reason::Destroyed);
     assert_eq!(refused.item.to_vec(), plain(&pool, 1).to_vec());
+}
+
+/// A decoder on a device that has only queue pairs, so that its jobs are submitted as hardware's are.
+fn offloaded_decoder(odp: &Instance) -> CryptoSession {
+    let params = gcm_params(CryptoDirection::Decode).device("crypto_openssl");
+    odp.create_crypto_session(&params).unwrap()
+}
+
+#[test]
+fn submitted_jobs_of_every_kind_arrive_in_order_though_their_session_has_gone() {
+    let odp = odp();
+    let (pool, [encoder, _]) = (packets(&odp, 128), gcm(&odp));
+    let (queue, mut decoder) = (odp.plain(64), offloaded_decoder(&odp));
+    decoder.set_completion_queue(queue).unwrap();
+    for number in 0..40 {
+        let packet = sealed(&encoder, &pool, number, is_forged(number));
+        let result = match number % 6 {
+            0 => decoder.enqueue(plain(&pool, number), &whole().skip()),
+            1 | 2 => decoder.enqueue(packet.copy(&pool).unwrap(), &whole().source(&packet, 0)),
+            _ => decoder.enqueue(packet, &whole()),
+        };
+        result.unwrap();
+    }
+    fails(queue.destroy(), &["awaits 40"]);
+    drop(decoder);
+    let events = (0..40).map(|_| eventually(|| queue.dequeue().ok()));
+    assert!(events.map(opened).eq((0..40).map(expected)));
+    queue.destroy().unwrap();
+}
+
+#[test]
+fn a_full_device_leaves_the_rest_unprocessed_and_schedule_calls_collect_its_jobs() {
+    const COUNT: usize = 500;
+    let odp = odp();
+    let (pool, [encoder, _]) = (packets(&odp, COUNT), gcm(&odp));
+    let mut decoder = offloaded_decoder(&odp);
+    decoder.set_completion_queue(odp.scheduled(SyncKind::Atomic, 1024)).unwrap();
+    let mut burst = Burst::<Packet, COUNT>::new();
+    burst.fill_from((0..).map(|number| sealed(&encoder, &pool, number, is_forged(number))));
+    assert_eq!(decoder.enqueue_burst(&mut burst, |_, _| whole()), Err(Reason::Full));
+
+    let mut thread = odp.enter(ThreadKind::Worker).unwrap();
+    for number in 0..COUNT as u64 {
+        let (event, _) = thread.schedule(SOON).unwrap();
+        assert_eq!(opened(event), expected(number));
+        let result = decoder.enqueue_burst(&mut burst, |_, _| whole());
+        assert_eq!(result, if burst.is_empty() { Ok(()) } else { Err(Reason::Full) });
+    }
 }
