@@ -149,3 +149,21 @@ fn a_full_device_leaves_the_rest_unprocessed_and_schedule_calls_collect_its_jobs
         assert_eq!(result, if burst.is_empty() { Ok(()) } else { Err(Reason::Full) });
     }
 }
+
+#[test]
+fn jobs_on_several_queue_pairs_all_reach_their_own_queues() {
+    let odp = odp();
+    let (pool, [encoder, _]) = (packets(&odp, 256), gcm(&odp));
+    let start = |_| {
+        let (queue, mut decoder) = (odp.plain(64), offloaded_decoder(&odp));
+        decoder.set_completion_queue(queue).unwrap();
+        let mut burst = Burst::<Packet, 50>::new();
+        burst.fill_from((0..).map(|number| sealed(&encoder, &pool, number, is_forged(number))));
+        decoder.enqueue_burst(&mut burst, |_, _| whole()).unwrap();
+        (queue, decoder)
+    };
+    for (queue, _decoder) in [(); 2].map(start) {
+        let events = (0..50).map(|_| eventually(|| queue.dequeue().ok()));
+        assert!(events.map(opened).eq((0..50).map(expected)));
+    }
+}
