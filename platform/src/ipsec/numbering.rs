@@ -29,7 +29,6 @@ pub fn take<'r>(
         true => reading.pause(numbering::enter),
         false => numbering::enter(),
     }
-    reading.pause(|| {});
     for run in works.chunk_by_mut(|one, next| one.sa == next.sa) {
         let sa = run[0].sa.and_then(|id| reading.enabled(id, IpsecDirection::Outbound));
         sas.fill_from(std::iter::repeat_n(sa, run.len()));
