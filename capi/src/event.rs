@@ -74,6 +74,7 @@ pub fn type_to_c(event_type: EventType) -> odp_event_type_t {
         EventType::Buffer => ODP_EVENT_BUFFER,
         EventType::Timeout => ODP_EVENT_TIMEOUT,
         EventType::TransmitCompletion => ODP_EVENT_PACKET_TX_COMPL,
+        EventType::IpsecStatus => ODP_EVENT_IPSEC_STATUS,
         _ => ODP_EVENT_VECTOR,
     }
 }
@@ -203,7 +204,8 @@ extern "C" fn odprs_event_user_flag_set(event: odp_event_t, val: c_int) {
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_event_is_valid(event: odp_event_t) -> c_int {
-    let has_no_pool = || event.event_type() == EventType::TransmitCompletion;
+    let has_no_pool =
+        || matches!(event.event_type(), EventType::TransmitCompletion | EventType::IpsecStatus);
     (event.is_valid() && (has_no_pool() || pool_of(event).is_valid())).into()
 }
 

@@ -27,6 +27,8 @@ mod errno;
 mod event;
 mod hash;
 mod init;
+mod ipsec;
+mod ipsec_config;
 mod limits;
 mod lock;
 mod machine;

@@ -76,6 +76,7 @@ fn aggregator_from_c(config: &odp_event_aggr_config_t) -> Outcome<AggregatorPara
     params.event_type = match config.event_type {
         ODP_EVENT_ANY => None,
         ODP_EVENT_BUFFER => Some(EventType::Buffer),
+        ODP_EVENT_IPSEC_STATUS => Some(EventType::IpsecStatus),
         ODP_EVENT_PACKET => Some(EventType::Packet),
         ODP_EVENT_PACKET_TX_COMPL => Some(EventType::TransmitCompletion),
         ODP_EVENT_TIMEOUT => Some(EventType::Timeout),
@@ -94,6 +95,14 @@ pub fn aggregator_capability(odp: &Instance) -> odp_event_aggr_capability_t {
         max_tmo_ns: nanos(can.max_timeout),
         min_tmo_ns: nanos(can.min_timeout),
     }
+}
+
+/// Of the packet vectors that ports and IPsec make.
+pub fn vector_capability(odp: &Instance) -> odp_pktin_vector_capability_t {
+    let odp_event_aggr_capability_t { max_size, min_size, max_tmo_ns, min_tmo_ns, .. } =
+        aggregator_capability(odp);
+    let supported = ODP_SUPPORT_YES;
+    odp_pktin_vector_capability_t { supported, max_size, min_size, max_tmo_ns, min_tmo_ns }
 }
 
 #[unsafe(no_mangle)]

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::ipsec_config::{self, IPSEC};
 use crate::pktio::{PORTS, Ports};
 use crate::pool::{POOLS, Pools};
 use crate::prelude::*;
@@ -19,6 +20,7 @@ struct Layout {
     group_names: GroupNames,
     timer_pools: TimerPools,
     blocks: Blocks,
+    ipsec: ipsec_config::State,
     startup: AtomicU64,
 }
 
@@ -41,6 +43,7 @@ impl Tables {
             GROUP_NAMES.open(&layout.group_names);
             TIMER_POOLS.open(&layout.timer_pools);
             BLOCKS.open(&layout.blocks);
+            IPSEC.open(&layout.ipsec);
             STARTUP.open(&layout.startup);
         }
         STARTUP.store(Dpdk::now().as_nanos(), Relaxed);
@@ -48,12 +51,13 @@ impl Tables {
         Ok(Self { _block: block })
     }
 
-    /// Whether C has no pool, port, timer pool or shm block.
+    /// Whether C has no pool, port, timer pool, shm block or SA.
     pub fn are_empty(&self) -> bool {
         POOLS.is_empty()
             && PORTS.slots.is_empty()
             && TIMER_POOLS.slots.is_empty()
             && BLOCKS.is_empty()
+            && !IPSEC.has_sas()
     }
 }
 
@@ -65,6 +69,7 @@ impl Drop for Tables {
         GROUP_NAMES.close();
         TIMER_POOLS.close();
         BLOCKS.close();
+        IPSEC.close();
         STARTUP.close();
     }
 }

@@ -6,3 +6,5 @@ mod info;
 mod port;
 mod rule;
 mod term;
+
+pub use handles::class_from_c;

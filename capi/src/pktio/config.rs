@@ -7,8 +7,8 @@ use odp::api::{FlowControl, PktioCapability};
 use super::port::{ETHERNET_HEADER, Port};
 use super::transmit;
 use crate::prelude::*;
-use crate::queue_params::aggregator_capability;
-use crate::reassembly;
+use crate::queue_params::vector_capability;
+use crate::{ipsec_config, reassembly};
 
 // The input options that exist: both kinds of timestamp, then the four checksums to check.
 const TIMESTAMPS: u64 = 0b11;
@@ -43,6 +43,8 @@ fn set_options(capa: &mut odp_pktio_capability_t, port: &Port, can: &PktioCapabi
     capa.config.pktout.all_bits = OUTPUT_OPTIONS;
     capa.config.parser.layer = ODP_PROTO_LAYER_ALL;
     capa.config.enable_loop = port.is_loop();
+    capa.config.inbound_ipsec = can.inline_ipsec;
+    capa.config.outbound_ipsec = can.inline_ipsec;
     capa.flow_control.set_pause_rx(can.flow_control.into());
     capa.flow_control.set_pause_tx(can.flow_control.into());
 
@@ -76,18 +78,14 @@ extern "C" fn odp_pktio_capability(
     run("odp_pktio_capability", || {
         let port = pktio.valid()?;
         let can = port.capability()?;
-        let vectors = aggregator_capability(&instance()?);
+        let vectors = vector_capability(&instance()?);
         let capa = capa.zeroed()?;
         set_queue_limits(capa, &can);
         set_options(capa, port, &can);
         transmit::set_capability(capa, &can);
         set_counters(&mut capa.stats, port);
         capa.reassembly = reassembly::capability(can.reassembly);
-        capa.vector.supported = ODP_SUPPORT_YES;
-        capa.vector.min_size = vectors.min_size;
-        capa.vector.max_size = vectors.max_size;
-        capa.vector.min_tmo_ns = vectors.min_tmo_ns;
-        capa.vector.max_tmo_ns = vectors.max_tmo_ns;
+        capa.vector = vectors;
         Ok(0)
     })
 }
@@ -115,9 +113,7 @@ fn check_options(port: &Port, config: &odp_pktio_config_t) -> Outcome<()> {
     let (input, output) = options(config);
     let is_absent = input & !INPUT_OPTIONS != 0
         || output & !OUTPUT_OPTIONS != 0
-        || (config.enable_loop && !port.is_loop())
-        || config.inbound_ipsec
-        || config.outbound_ipsec;
+        || (config.enable_loop && !port.is_loop());
     if is_absent { absent("such port option: see odp_pktio_capability") } else { Ok(()) }
 }
 
@@ -149,6 +145,8 @@ extern "C" fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_con
         check_options(port, &given)?;
         let flow_control = flow_control(&given, &port.capability_for_change()?)?;
         let transmit_features = transmit::features(&given)?;
+        let inline_inbound =
+            given.inbound_ipsec.then(ipsec_config::for_inline_input).transpose()?;
         let (input, output) = options(&given);
         let allowed = checksums(output, ALLOW_SHIFT);
         let inserted = allowed & checksums(output, INSERT_SHIFT);
@@ -159,6 +157,8 @@ extern "C" fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_con
             config.check_checksums = checksums(input, CHECK_SHIFT);
             config.insert_checksums = (!allowed.is_empty()).then_some(inserted);
             config.transmit_features = transmit_features;
+            config.inline_inbound = inline_inbound;
+            config.inline_outbound = given.outbound_ipsec;
         })?;
         port.allows_lso.store(given.enable_lso, Relaxed);
         Ok(0)

@@ -5,6 +5,7 @@ mod control;
 mod direct;
 mod ends;
 mod info;
+mod inline;
 mod nearest;
 mod open;
 mod port;

@@ -7,6 +7,7 @@ use odp::api::{FlowControl, PktioCapability, PktioStats};
 use odp::sync::{ReadGuard, RwLock, SpinLock};
 
 use super::ends::Ends;
+use super::inline::InlineOutputs;
 use crate::prelude::*;
 
 /// What ODP counts in a frame's length besides the MTU.
@@ -39,6 +40,7 @@ pub fn is_any_classifying() -> bool {
 pub struct Port {
     /// Before the state, which they borrow. Receive and send need nothing else.
     pub ends: Ends,
+    pub inline_outputs: InlineOutputs,
     /// It is written only to configure, start or stop the port.
     state: RwLock<State>,
     /// The [`GENERATION`] of its last change.
@@ -72,6 +74,11 @@ impl State {
     }
 }
 
+/// C may ask for inline IPsec before it configures the outputs, which the platform wants together.
+fn for_platform(config: &PktioConfig) -> PktioConfig {
+    config.clone().inline_outbound(config.inline_outbound && config.outputs != 0)
+}
+
 impl Port {
     pub fn new(port: Pktio, name: CString, pool: odp_pool_t, param: odp_pktio_param_t) -> Self {
         let info = port.info();
@@ -81,6 +88,7 @@ impl Port {
         }
         Self {
             ends: Ends::new(),
+            inline_outputs: InlineOutputs::new(),
             state: RwLock::new(State { port, config, started: false }),
             generation: next_generation().into(),
             stats_baseline: SpinLock::new(PktioStats::default()),
@@ -152,7 +160,7 @@ impl Port {
             state.require_stopped()?;
             let mut config = state.config.clone();
             edit(&mut config);
-            state.port.configure(&config)?;
+            state.port.configure(&for_platform(&config))?;
             state.config = config;
             then(&state.port)
         })
@@ -166,6 +174,7 @@ impl Port {
         self.write("start a port", |state| {
             self.start_device(state)?;
             state.started = true;
+            self.inline_outputs.take(&state.port, &state.config)?;
             // SAFETY: `stop` gives them back, and only a stopped port leaves its slot.
             unsafe { self.ends.take(&state.port, &state.config, self.counts_bytes()) }
         })
@@ -180,7 +189,7 @@ impl Port {
             return Err(error.into());
         }
         state.config.flow_control = None;
-        state.port.configure(&state.config)?;
+        state.port.configure(&for_platform(&state.config))?;
         state.port.start()?;
         self.warn(&format!("keeps its own flow control, since {error}"));
         Ok(())

@@ -18,6 +18,7 @@ use crate::source;
 /// The way of inline IPsec to one of a port's outputs. Any thread may use a copy, until the port's outputs
 /// are configured otherwise or it is closed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
 pub struct IpsecOutput(Queue);
 
 impl IpsecOutput {

@@ -135,6 +135,3 @@ typedef struct odp_time_startup_t {
 	odp_time_t global;
 	uint64_t global_ns;
 } odp_time_startup_t;
-
-/* IPsec is absent. ODP's helper headers name this type all the same. */
-typedef struct odp_ipsec_capability_t odp_ipsec_capability_t;

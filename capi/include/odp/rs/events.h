@@ -47,6 +47,9 @@ ODPRS_USER(timeout)
 ODPRS_FLAGGED(event_vector)
 ODPRS_FLAGGED(packet_vector)
 
+static inline odp_packet_t odp_ipsec_packet_from_event(odp_event_t event) { return (odp_packet_t)event; }
+static inline odp_event_t odp_ipsec_packet_to_event(odp_packet_t packet) { return (odp_event_t)packet; }
+
 /* A packet is a plain rte_mbuf pointer. Any other event has its type in its two lowest bits. */
 static inline odp_event_type_t odp_event_type(odp_event_t event)
 {

@@ -11,5 +11,6 @@
 #include <odp/rs/pktio.h>
 #include <odp/rs/pktio_control.h>
 #include <odp/rs/classifier.h>
+#include <odp/rs/ipsec.h>
 #include <odp/rs/proto_stats.h>
 #include <odp/rs/route.h>
