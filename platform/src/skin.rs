@@ -27,6 +27,7 @@ pub use crate::queue::MAX_QUEUES;
 pub use crate::queue::context::{
     lock as order_lock, unlock as order_unlock, wait_for_turn as order_wait,
 };
+pub use crate::queue::numbering::long_waits as long_waits_for_numbers;
 pub use crate::rte::POOL_NAME_START;
 pub use crate::rte::dynamic::LAYOUT as MBUF_LAYOUT;
 

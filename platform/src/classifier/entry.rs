@@ -7,7 +7,7 @@ use odp_api::{Batch, Burst, Class, Result};
 
 use super::delivery::Delivery;
 use super::input::{Classes, apply_rules};
-use super::rules::{ENTRIES, MAX_CLASSES, RuleReader};
+use super::rules::{AT_STORED_OFFSETS, ENTRIES, MAX_CLASSES, RuleReader};
 use super::slot::{Slot, View};
 use super::split::{BURST, split};
 use super::state::State;
@@ -44,7 +44,9 @@ pub fn classify(first: Class, packets: &mut Batch<Packet>) {
     while !packets.is_empty() {
         let (mut burst, mut classes) = (Burst::<Packet, BURST>::new(), Classes::new());
         burst.fill_from(packets.drain());
-        apply_rules(state, &mut rules, (first.index(), 0), &mut burst, &mut classes);
+        let has_offsets = burst.iter().any(|packet| packet.0.has_headers());
+        let skip = if has_offsets { AT_STORED_OFFSETS } else { 0 };
+        apply_rules(state, &mut rules, (first.index(), skip), &mut burst, &mut classes);
         split::<_, MAX_CLASSES>(&mut burst, &classes, |class, run| {
             let slot = state.slot(class);
             slot.count_packets(run.len());

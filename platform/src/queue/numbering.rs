@@ -1,7 +1,7 @@
 //! Has the calling thread take sequence numbers in the order of its context, by
 //! [the hidden lock](crate::parts::numbering). Outside an ordered context it does nothing.
 
-use std::sync::Once;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use super::context::with_numbering;
@@ -12,6 +12,8 @@ use crate::rte;
 
 /// An earlier context may be waiting for a lock of the application's that the caller holds.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
+
+static LONG_WAITS: AtomicU64 = AtomicU64::new(0);
 
 /// Waits for the earlier contexts. The caller holds nothing that those could wait for.
 #[inline]
@@ -45,12 +47,16 @@ pub fn leave(count: usize, is_last: bool) {
 
 #[cold]
 fn warn_of_long_wait() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| {
+    if LONG_WAITS.fetch_add(1, Relaxed) == 0 {
         say!(
             Warn,
             "IPsec has waited {LONGEST_WAIT:?} for an earlier ordered context, and numbers packets out of \
              order: hold no lock of your own around outbound processing"
-        )
-    });
+        );
+    }
+}
+
+/// How often a thread of this process has given up waiting.
+pub fn long_waits() -> u64 {
+    LONG_WAITS.load(Relaxed)
 }

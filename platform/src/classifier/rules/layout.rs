@@ -3,7 +3,7 @@
 //! A header counts if its fixed part is there: of a transport header, the first eight bytes. What
 //! follows an IP header has to lie within the IP packet's length too.
 
-use odp_api::Packet as _;
+use odp_api::{Packet as _, ParseParams};
 
 use crate::event::Packet;
 
@@ -37,6 +37,9 @@ pub mod has {
 const ETHER_IPV4: u16 = 0x0800;
 const ETHER_IPV6: u16 = 0x86dd;
 const ETHER_VLAN: u16 = 0x8100;
+/// In the place of the bytes to skip: a packet that has stored its headers is taken at their offsets.
+pub const AT_STORED_OFFSETS: usize = usize::MAX;
+
 /// What GRE calls an Ethernet frame.
 const ETHER_BRIDGED: u16 = 0x6558;
 const TCP: u8 = 6;
@@ -146,8 +149,19 @@ impl<'a> Walk<'a> {
     fn outer(packet: &'a Packet, skip: usize) -> (Layout, Option<Tunnel>) {
         let mut walk = Self { packet, layout: Layout::default() };
         walk.found(has::FRAME, Anchor::Frame, 0);
-        let tunnel = walk.ethernet(skip);
+        let tunnel = if skip == AT_STORED_OFFSETS { walk.stored() } else { walk.ethernet(skip) };
         (walk.layout, tunnel)
+    }
+
+    /// From the link layer if that leads to the stored network layer, and else from there.
+    fn stored(&mut self) -> Option<Tunnel> {
+        let Some(stored) = self.packet.stored_headers() else { return self.ethernet(0) };
+        let link = stored.l2_offset.unwrap_or(0).into();
+        let found = self.packet.parse_now(&ParseParams::new().offset(link));
+        if (found.l3_offset, found.l3_type) == (stored.l3_offset, stored.l3_type) {
+            return self.ethernet(link);
+        }
+        self.network(stored.l3_offset?.into(), stored.l3_type?)
     }
 
     #[inline]

@@ -23,6 +23,7 @@ mod records;
 mod scan;
 mod table;
 
+pub use layout::AT_STORED_OFFSETS;
 pub use reader::{RuleReader, Rules, Verdict};
 pub use records::MAX_CLASSES;
 pub use table::{ENTRIES, MAX_READERS, MAX_RULES, RuleTable};
