@@ -92,6 +92,10 @@ struct Classifier;
 struct Crypto;
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/ipsec.md")]
+struct IpsecPage;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/rules.md")]
 struct Rules;
 
