@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use odp::api::crypto::{Cipher, Key};
 use odp::api::ipsec::{
     IpsecConfig, IpsecDirection, IpsecError, IpsecSaId, IpsecSaParams, IpsecWarnings,
 };
 use odp::prelude::*;
 
 use crate::common::{self, Odp, events, frames};
+use crate::rig::gcm;
 
 pub type Packets = Burst<Packet, 128>;
 
@@ -40,10 +40,7 @@ pub fn esp(numbers: Range<u32>) -> Vec<Seen> {
 }
 
 pub fn params(direction: IpsecDirection, spi: u32) -> IpsecSaParams<Queue> {
-    IpsecSaParams::new(direction, spi)
-        .cipher(Cipher::AesGcm, Key::new(&[7; 16]))
-        .salt(Key::new(&[9; 4]))
-        .tunnel([192, 0, 2, 1], [192, 0, 2, 2])
+    gcm(spi).direction(direction)
 }
 
 pub fn inbound(spi: u32, queue: Queue) -> IpsecSaParams<Queue> {
