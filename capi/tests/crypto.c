@@ -181,6 +181,30 @@ static void a_full_queue_takes_a_part_of_a_burst_and_each_result_names_its_input
 	CHECK(odp_crypto_session_destroy(ops[0].session) == 0 && odp_queue_destroy(queue) == 0);
 }
 
+static void a_received_packet_keeps_the_flags_that_it_came_with(void)
+{
+	static const uint8_t broadcast[TEXT + TAG] = { 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, [12] = 0x88, 0xb5 };
+	odp_crypto_packet_op_param_t ops[2];
+	odp_packet_t packets[3];
+	odp_pktio_t port = odp_pktio_open("loop", pool, NULL);
+	odp_pktin_queue_t input;
+	odp_pktout_queue_t output;
+
+	CHECK(odp_pktin_queue_config(port, NULL) == 0 && odp_pktout_queue_config(port, NULL) == 0);
+	CHECK(odp_pktio_start(port) == 0);
+	CHECK(odp_pktin_queue(port, &input, 1) == 1 && odp_pktout_queue(port, &output, 1) == 1);
+	for (int i = 0; i < 3; i++)
+		packets[i] = packet_of(broadcast);
+	CHECK(odp_pktout_send(output, packets, 3) == 3 && odp_pktin_recv(input, packets, 3) == 3);
+	ops[0] = ops[1] = operation(gcm(ODP_CRYPTO_OP_ENCODE, ODP_CRYPTO_OP_TYPE_BASIC, ODP_QUEUE_INVALID));
+	CHECK(odp_crypto_op(packets, packets, ops, 2) == 2 && odp_crypto_op(packets + 2, packets + 2, ops, 1) == 1);
+	for (int i = 0; i < 3; i++)
+		CHECK(!has(packets[i], broadcast, 6) && odp_packet_has_eth_bcast(packets[i]));
+	odp_packet_free_multi(packets, 3);
+	CHECK(odp_crypto_session_destroy(ops[0].session) == 0);
+	CHECK(odp_pktio_stop(port) == 0 && odp_pktio_close(port) == 0);
+}
+
 static odp_crypto_ses_create_err_t refusal(const odp_crypto_session_param_t *param)
 {
 	odp_crypto_session_t session = 1;
@@ -255,6 +279,7 @@ int main(int argc, char **argv ODP_UNUSED)
 	a_burst_mixes_sessions_and_each_packet_has_its_own_result();
 	a_static_reference_keeps_its_bytes_and_stays_the_callers_if_it_is_refused();
 	a_full_queue_takes_a_part_of_a_burst_and_each_result_names_its_input();
+	a_received_packet_keeps_the_flags_that_it_came_with();
 	a_bad_session_is_refused_by_cause();
 
 	odp_packet_t all[PACKETS];

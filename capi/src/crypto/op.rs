@@ -150,10 +150,20 @@ impl<'a> Call<'a> {
     }
 }
 
+/// An operation leaves the flags of a received packet as they were, so that is parsed first.
+#[inline(always)]
+fn keep_parse_flags(packet: &mut Packet) {
+    if skin::awaits_parsing(packet) {
+        std::hint::cold_path();
+        skin::store_headers(packet);
+    }
+}
+
 /// There is a packet for each operation. Those that an asynchronous session takes leave the burst.
 #[inline(always)]
 fn run_all(operations: &[Operation<'_>], packets: &mut Batch<Packet>) -> Result<usize, Reason> {
     let session = operations[0].session;
+    packets.iter_mut().for_each(keep_parse_flags);
     if let Some(completions) = &session.completions {
         return completions.enqueue(&session.algorithms, packets, |at, _| operations[at].op());
     }
@@ -212,6 +222,7 @@ unsafe extern "C" fn odp_crypto_op(
             && !packet.is_shared()
             && !pkt_out.is_null()
         {
+            keep_parse_flags(&mut packet);
             session.algorithms.process(&mut packet, &simple_op(session, param));
             pkt_out.write(packet);
             return 1;
