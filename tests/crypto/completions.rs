@@ -140,6 +140,7 @@ fn a_full_device_leaves_the_rest_unprocessed_and_schedule_calls_collect_its_jobs
     let mut burst = Burst::<Packet, COUNT>::new();
     burst.fill_from((0..).map(|number| sealed(&encoder, &pool, number, is_forged(number))));
     assert_eq!(decoder.enqueue_burst(&mut burst, |_, _| whole()), Err(Reason::Full));
+    assert!(burst[0].has_passed_crypto(), "it still has the result of its encoding");
 
     let mut thread = odp.enter(ThreadKind::Worker).unwrap();
     for number in 0..COUNT as u64 {

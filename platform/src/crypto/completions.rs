@@ -18,7 +18,7 @@ use crate::queue::claims::Destination;
 use crate::queue::due::DUE;
 use crate::queue::places::Places;
 use crate::queue::{Queue, directory};
-use crate::rte::subtype::StoredResult;
+use crate::rte::subtype::{StoredResult, Subtype};
 use crate::rte::{self, Shared};
 use crate::source::table::{self, CRYPTO, Progress, Source};
 use crate::{Event, Packet};
@@ -131,6 +131,7 @@ impl Completions {
         if !packet.0.has_room_for_request() {
             return Err(Reason::NoRoom);
         }
+        let earlier = (packet.0.subtype(), packet.0.result());
         let word = op.source.map_or(0, Packet::to_u64);
         let byte = if self.failures == Failures::Apart { FAILURES_APART } else { 0 };
         let job = match algorithms.begin(packet, op) {
@@ -147,12 +148,22 @@ impl Completions {
         };
         // SAFETY: the burst forgets the packet if the engine takes it.
         if !unsafe { engine::submit(job, self.queue.bits()) } {
-            packets[0].0.clear_subtype();
+            restore(&mut packets[0], earlier);
             return Err(Reason::Full);
         }
         // SAFETY: the burst has that packet.
         unsafe { packets.disown(1) };
         Ok(())
+    }
+}
+
+/// Gives a packet that the device has refused the subtype and the result that it came with.
+fn restore(packet: &mut Packet, earlier: (Subtype, Option<StoredResult>)) {
+    match earlier {
+        (Subtype::Crypto, Some(result)) => packet.0.set_crypto_result(result),
+        (Subtype::Crypto, None) => packet.0.set_crypto_success(),
+        (Subtype::Ipsec, Some(result)) => packet.0.set_ipsec_result(result),
+        _ => packet.0.clear_subtype(),
     }
 }
 
