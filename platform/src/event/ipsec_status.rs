@@ -8,11 +8,14 @@ use odp_api::ipsec::{IpsecSaId, IpsecWarnings};
 
 use super::IPSEC_STATUS;
 
-// Above the tag: the warnings, the flow id, and the SA.
+// Above the tag: the warnings, the flow id, and the SA. An event device carries 48 bits of a word.
 const WARNINGS_SHIFT: u32 = 4;
-const FLOW_SHIFT: u32 = 8;
-const FLOW_BITS: usize = 0xff_ffff;
-const SA_SHIFT: u32 = 32;
+const WARNINGS_BITS: usize = 0b11;
+const FLOW_SHIFT: u32 = 6;
+const FLOW_BITS: usize = 0x3ff;
+const SA_SHIFT: u32 = 16;
+
+const _: () = assert!(IpsecWarnings::all().bits() as usize == WARNINGS_BITS);
 
 /// It points to nothing.
 #[repr(transparent)]
@@ -44,7 +47,8 @@ impl Bits {
 }
 
 /// The event that says that an SA has been disabled, or has passed a soft limit in inline outbound
-/// processing. It comes to the SA's queue, and belongs to no pool.
+/// processing. It comes to the SA's queue, and belongs to no pool. It keeps only the lowest 10 bits
+/// of a flow id.
 #[repr(transparent)]
 pub struct IpsecStatus(pub(super) Bits);
 
@@ -67,7 +71,7 @@ impl IpsecStatus {
 
     /// The soft limits that the SA has passed. Each is told once.
     pub fn warnings(&self) -> IpsecWarnings {
-        IpsecWarnings::from_bits_truncate((self.0.get() >> WARNINGS_SHIFT & 0xf) as _)
+        IpsecWarnings::from_bits_truncate((self.0.get() >> WARNINGS_SHIFT & WARNINGS_BITS) as _)
     }
 }
 
