@@ -178,8 +178,8 @@ static void inline_packets_leave_and_enter_by_the_port(void)
 	CHECK(odp_ipsec_out_inline(pair, 2, &by_sa, own) == 2);
 	odp_ipsec_status_t status = next_status();
 	CHECK(status.id == ODP_IPSEC_STATUS_WARN && status.sa == out && status.warn.soft_exp_packets);
-	CHECK(arrival(port, NULL) == -1);
 	for (int number = 2; number <= 3; number++) {
+		CHECK(arrival(port, NULL) == -1);
 		packet = next_packet();
 		CHECK(succeeded(packet, in) && result_of(packet).flag.inline_mode);
 		CHECK(result_of(packet).outer_hdr.len == L3 && memcmp(result_of(packet).outer_hdr.ptr, STATION, 6) == 0);
