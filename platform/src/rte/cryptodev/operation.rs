@@ -27,7 +27,8 @@ impl MbufOrigin {
     pub const NONE: Self = Self(ptr::null_mut());
 
     pub fn new(device: Cryptodev) -> Option<Self> {
-        let name = CString::new(format!("odp_crypto_{}", device.0)).ok()?;
+        // A pool names its memory by its own name and a number, which must not be a session pool's name.
+        let name = CString::new(format!("odp_crypto_mbufs{}", device.0)).ok()?;
         // SAFETY: DPDK copies the name.
         let pool = unsafe { sys::rte_pktmbuf_pool_create(name.as_ptr(), 1, 0, 0, 0, -1) };
         (!pool.is_null()).then_some(Self(pool))
