@@ -19,10 +19,11 @@ use clap::Parser;
 use odp::prelude::*;
 use odp::{Error, Result};
 
+use crate::common::destination::Destination;
 use crate::common::ports::{await_links, open_all, stop_all};
 use crate::common::{print, seconds};
 use crate::rules::SortRule;
-use crate::sorter::{Counts, Destination, Sorter};
+use crate::sorter::{Counts, Sorter};
 
 /// How often the main thread looks for signals and for the end.
 const TICK: Duration = Duration::from_millis(10);

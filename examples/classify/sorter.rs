@@ -2,44 +2,14 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use odp::prelude::*;
 
+use crate::common::destination::Destination;
+
 /// How long a worker waits for a packet before it looks whether to end.
 const LULL: Duration = Duration::from_millis(10);
-/// How long a capture's packets wait for an output that takes none.
-const PATIENCE: Duration = Duration::from_secs(1);
-
-/// Where a class's packets go.
-pub struct Destination {
-    /// An output queue, or `None` to drop them.
-    queue: Option<Queue>,
-    /// Whether they wait for a full output, as a capture's can and a wire's cannot.
-    is_patient: AtomicBool,
-}
-
-impl Destination {
-    pub fn new(queue: Option<Queue>, is_patient: bool) -> Self {
-        Self { queue, is_patient: is_patient.into() }
-    }
-
-    /// Leaves in the burst what the output has refused.
-    fn send(&self, events: &mut Burst<Event>) {
-        let Some(queue) = self.queue else { return events.clear() };
-        let mut refused_since = None;
-        while !events.is_empty() {
-            let before = events.len();
-            if queue.enqueue_burst(events).is_ok() || events.len() < before {
-                refused_since = None;
-            } else if !self.is_patient.load(SeqCst) {
-                return;
-            } else if refused_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
-                self.is_patient.store(false, SeqCst);
-            }
-        }
-    }
-}
 
 /// What one worker has seen.
 pub struct Counts {

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each example uses a part")]
 
+pub mod counter;
+pub mod destination;
 pub mod measure;
 pub mod ports;
 pub mod text;
@@ -42,13 +44,18 @@ pub fn print(line: Arguments<'_>) {
 
 /// A flag that SIGINT and SIGTERM set.
 pub fn stop_flag() -> Result<Arc<AtomicBool>> {
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, stop.clone()).map_err(|cause| {
+    signal_flag(&[SIGINT, SIGTERM])
+}
+
+/// A flag that any of these signals sets.
+pub fn signal_flag(signals: &[i32]) -> Result<Arc<AtomicBool>> {
+    let flag = Arc::new(AtomicBool::new(false));
+    for &signal in signals {
+        signal_hook::flag::register(signal, flag.clone()).map_err(|cause| {
             Error::new(ErrorKind::System, format!("no signal handler: {cause}"))
         })?;
     }
-    Ok(stop)
+    Ok(flag)
 }
 
 /// Parses a flag's value as seconds, with or without a fraction.

@@ -1,10 +1,11 @@
-//! Reads the text files that people write: routes and rules.
+//! Reads the text files that people write: routes, rules and keys.
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use odp::Result;
+use zeroize::Zeroizing;
 
 use super::invalid;
 
@@ -14,7 +15,9 @@ const MAX_FILE_MIB: u64 = 256;
 pub fn read_text(path: &Path) -> Result<String> {
     let name = path.display();
     let limit = MAX_FILE_MIB << 20;
-    let mut bytes = Vec::new();
+    // With room from the start, a file that holds keys leaves no copy behind as the buffer grows.
+    let len = path.metadata().map_or(0, |metadata| metadata.len().min(limit));
+    let mut bytes = Zeroizing::new(Vec::with_capacity(len as usize + 1));
     File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
         .map_err(|cause| invalid(format!("{name} cannot be read: {cause}")))?;
@@ -22,8 +25,8 @@ pub fn read_text(path: &Path) -> Result<String> {
         return Err(invalid(format!("{name} is longer than the limit of {MAX_FILE_MIB} MiB")));
     }
     let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16_lossy(&units)
+        let units = bytes.as_chunks().0.iter().copied().map(unit);
+        String::from_utf16_lossy(&Zeroizing::new(Vec::from_iter(units)))
     };
     Ok(match bytes[..] {
         [0xff, 0xfe, ..] => utf16(u16::from_le_bytes),

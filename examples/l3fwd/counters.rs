@@ -1,6 +1,6 @@
 //! What each worker counts.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use crate::common::counter::Counter;
 
 /// Why a packet was dropped.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,22 +39,6 @@ impl Cause {
         "output_full",
         "output_discarded",
     ];
-}
-
-/// A count that one thread writes, and so needs no locked instruction.
-#[derive(Default)]
-pub struct Counter(AtomicU64);
-
-impl Counter {
-    #[inline]
-    pub fn add(&self, count: usize) {
-        self.0.store(self.get() + count as u64, Relaxed);
-    }
-
-    #[inline]
-    pub fn get(&self) -> u64 {
-        self.0.load(Relaxed)
-    }
 }
 
 /// One worker's counts, on cache lines of their own.

@@ -14,13 +14,13 @@ mod router;
 mod routes;
 
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use clap::Parser;
+use odp::Result;
 use odp::prelude::*;
-use odp::{Error, ErrorKind, Result};
+use signal_hook::consts::SIGHUP;
 
 use crate::args::Args;
 use crate::common::ports::{await_links, deal, open_all, split, stop_all};
@@ -39,7 +39,7 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Result<()> {
     let stop = common::stop_flag()?;
-    let reload = reload_flag()?;
+    let reload = common::signal_flag(&[SIGHUP])?;
     let names = split(&args.interface);
     let odp = Instance::init(&InitParams::new())?;
     let cpus = odp.worker_cpus(args.count)?;
@@ -88,14 +88,6 @@ fn run(args: &Args) -> Result<()> {
     let stopped = stop_all(&mut ports);
     report.finish(&ports, elapsed, &loaded, args.json);
     stopped
-}
-
-/// A flag that SIGHUP sets.
-fn reload_flag() -> Result<Arc<AtomicBool>> {
-    let reload = Arc::new(AtomicBool::new(false));
-    signal_hook::flag::register(signal_hook::consts::SIGHUP, reload.clone())
-        .map_err(|cause| Error::new(ErrorKind::System, format!("no signal handler: {cause}")))?;
-    Ok(reload)
 }
 
 /// Gives each port an output for every worker. Returns the worker of each input of each port.

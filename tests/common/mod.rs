@@ -6,6 +6,7 @@ pub mod capture;
 pub mod events;
 pub mod fragments;
 pub mod frames;
+pub mod gateway;
 pub mod namespace;
 pub mod process;
 pub mod program;
