@@ -88,8 +88,8 @@ impl Guest {
         qemu.args(["-initrd", &format!("{files}/initramfs")]);
         // On a busy host the timer's interrupts come late, which the kernel would take for a fault.
         let kernel = "console=ttyS1 intel_iommu=on no_timer_check loglevel=7 nokaslr panic=-1";
-        // With no IPv6, it sends no frames of its own.
-        let quiet = "ipv6.disable=1";
+        // With no IPv6, it sends no frames of its own on the NICs.
+        let quiet = if nics.is_empty() { "" } else { "ipv6.disable=1" };
         // A task that is stuck in the kernel then shows its stack, before our patience ends.
         let stuck = "sysctl.kernel.hung_task_panic=1";
         qemu.args(["-append", &format!("{kernel} {quiet} {stuck} hugepages={hugepages}")]);

@@ -173,13 +173,42 @@ fn use_two_nodes() {
     forward(&mut guest, "", "-c 8 -m 3 -o 1 -q 2", &usual);
     forward(&mut guest, "", "-c 4 -M 9000", &jumbo);
 
-    let mut inside = |prefix: &str, tests: &str| {
-        let harness = "--ignored --test-threads 1 --color never --nocapture";
-        let line = format!("{}={addresses} {prefix} vfio {harness} {tests}", inside::NICS);
-        let ended = guest.run_cabled(&line);
-        assert_eq!(ended.code, Some(0), "tests have failed in the guest, as shown above");
-        assert!(!ended.stdout.contains("ok. 0 passed"), "no test is named {tests}");
-    };
-    inside("ODP_PLATFORM_PARAMS='-a 0000:81:00.0'", "inside::nodes::memory");
-    inside("", "inside:: --skip inside::nodes::memory");
+    let nics = format!("{}={addresses}", inside::NICS);
+    let one_nic = format!("{nics} ODP_PLATFORM_PARAMS='-a 0000:81:00.0'");
+    run_inside(&mut guest, &one_nic, "inside::nodes::memory");
+    run_inside(
+        &mut guest,
+        &nics,
+        "inside:: --skip inside::nodes::memory --skip inside::security::",
+    );
+}
+
+/// Runs tests in the guest, with these variables.
+fn run_inside(guest: &mut Guest, variables: &str, tests: &str) {
+    let harness = "--ignored --test-threads 1 --color never --nocapture";
+    let ended = guest.run_cabled(&format!("{variables} vfio {harness} {tests}"));
+    assert_eq!(ended.code, Some(0), "tests have failed in the guest, as shown above");
+    assert!(!ended.stdout.contains("ok. 0 passed"), "no test is named {tests}");
+}
+
+#[test]
+#[ignore = "it needs the guest that ci/vfio packs"]
+fn ipsec_talks_to_linux_and_crypto_runs_on_a_pci_device() {
+    retry_if_lost(use_ipsec_and_crypto);
+}
+
+fn use_ipsec_and_crypto() {
+    let machine = "-smp 2 -m 1024 -object cryptodev-backend-builtin,id=crypto \
+        -device virtio-crypto-pci,cryptodev=crypto,addr=3";
+    let mut guest = Guest::boot(machine, 192, Vec::new());
+    guest.run("sh -e /etc/load-ipsec-modules").succeeded();
+    // DPDK's driver gives the device physical addresses, which rules out vfio-pci behind an IOMMU.
+    let address = "0000:00:03.0";
+    let bind = format!(
+        "echo uio_pci_generic >/sys/bus/pci/devices/{address}/driver_override && \
+         echo {address} >/sys/bus/pci/drivers_probe"
+    );
+    guest.run(&bind).succeeded();
+    let device = format!("{}={address}", inside::CRYPTO_DEVICE);
+    run_inside(&mut guest, &device, "inside::security::");
 }
