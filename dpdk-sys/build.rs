@@ -130,7 +130,7 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
         .allowlist_item("(rte_acl|RTE_ACL)_.*")
         .allowlist_function("rte_cryptodev_(name_get|get_dev_id|sym_session_free|sym_cpu_crypto_process)")
         .allowlist_type("rte_crypto_(op_status|sym_xform_type|(cipher|auth|aead)_algorithm)")
-        .allowlist_var("RTE_CRYPTO_MAX_DEVS")
+        .allowlist_var("RTE_CRYPTO_MAX_DEVS|rte_crypto_fp_ops")
         .allowlist_type("rte_pktmbuf_pool_private")
         .allowlist_var("RTE_(EVENT|PTYPE|MEMZONE|SCHED_TYPE|MAX|LOG|PKTMBUF|MEMPOOL)_.*|RING_F_.*")
         // Their layout is reached through the offsets in `shim.h`, which hold in every release.
