@@ -57,7 +57,8 @@ fn operation(random: &mut Random, params: &CryptoSessionParams) -> (Case, Vec<u8
     let len = 1 + random.below(most);
     let (before, digest_at) = if random.one_in(4) { (params.digest_len, 0) } else { (0, len) };
     let shifted = |range: Range<usize>| range.start + before..range.end + before;
-    let least = usize::from(!openssl::has_auth(params.auth));
+    let least =
+        usize::from(!openssl::has_auth(params.auth) || params.auth.to_string().contains("HMAC"));
     let case = Case {
         params: params.clone(),
         cipher_iv: bytes(random, params.cipher_iv_len),
@@ -225,17 +226,31 @@ fn the_longest_ranges_work_and_longer_ones_are_refused() {
 
 /// Drivers differ in whether the counter carries out of its last 32 bits.
 #[test]
-fn a_counter_that_passes_32_bits_gives_one_result_on_every_device() {
+fn a_counter_that_would_pass_32_bits_is_refused_on_every_device() {
     let odp = odp();
     let (pool, plain) = (odp.packets(8), bytes(&mut Random::new(4), 200));
     for mut case in devices(&odp).iter().flat_map(cbc_with_hmac) {
         (case.params.cipher, case.params.auth) = (Cipher::AesCtr, Auth::Null);
         case.cipher_iv[12..].copy_from_slice(&(u32::MAX - 3).to_be_bytes());
         let session = case.session(&odp, Encode);
-        for len in [64, 65, 200] {
+        let mut run = |len| {
             case.cipher = 0..len;
-            let encoded = case.run(&session, pool.alloc_from(&plain).unwrap());
-            assert_eq!(encoded, Ok(openssl::encode(&case, &plain)), "{case:?}");
-        }
+            (case.run(&session, pool.alloc_from(&plain).unwrap()), openssl::encode(&case, &plain))
+        };
+        let (encoded, expected) = run(64);
+        assert_eq!(encoded, Ok(expected));
+        assert_eq!(run(65).0, Err(CryptoError::Range));
+    }
+}
+
+/// The multi-buffer library would get it wrong, and later ones too.
+#[test]
+fn the_hmac_of_no_bytes_is_refused_on_every_device() {
+    let odp = odp();
+    let pool = odp.packets(8);
+    for mut case in devices(&odp).iter().flat_map(cbc_with_hmac) {
+        (case.cipher, case.auth, case.digest_at) = (0..16, 16..16, 16);
+        let result = case.run(&case.session(&odp, Encode), pool.alloc_from(&[0; 32]).unwrap());
+        assert_eq!(result, Err(CryptoError::Range));
     }
 }

@@ -13,6 +13,8 @@ pub struct Algorithms {
     /// Whether it has a MAC or a plain digest, which has a range of its own.
     pub has_mac: bool,
     pub encodes: bool,
+    /// Whether its cipher's IV is a counter block.
+    pub has_counter: bool,
     /// Whether the digest's place counts as zeros.
     pub zeroes_digest: bool,
     /// The cipher's block length less one.
@@ -35,6 +37,7 @@ impl Algorithms {
             auth,
             has_mac,
             encodes,
+            has_counter: matches!(cipher, Cipher::AesCtr | Cipher::AesEea2 | Cipher::Sm4Ctr),
             zeroes_digest: has_mac && !encodes && params.digest_in_auth_range,
             block_mask: cipher.block_len() as u8 - 1,
             cipher_iv_len: only_if(cipher != Cipher::Null, params.cipher_iv_len) as u8,
@@ -53,9 +56,13 @@ impl Algorithms {
         self.auth != Auth::Null && !self.has_mac
     }
 
-    /// Whether the MAC is undefined for no bytes.
+    /// Whether the MAC takes no empty range. 3GPP's are undefined for one. The multi-buffer library
+    /// gets the HMAC of one wrong, and those of later jobs too.
     pub fn needs_auth_data(&self) -> bool {
-        matches!(self.auth, Auth::KasumiF9 | Auth::Snow3gUia2 | Auth::ZucEia3)
+        use Auth::*;
+        matches!(self.auth, KasumiF9 | Snow3gUia2 | ZucEia3 | HmacMd5 | HmacSha1 | HmacSm3)
+            || matches!(self.auth, HmacSha224 | HmacSha256 | HmacSha384 | HmacSha512)
+            || matches!(self.auth, HmacSha3_224 | HmacSha3_256 | HmacSha3_384 | HmacSha3_512)
     }
 
     /// In the order in which they are done. A MAC with a cipher covers the cipher text.

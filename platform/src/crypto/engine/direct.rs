@@ -36,7 +36,8 @@ fn buffer(stage: &Stage, task: &mut Task) -> Option<(CpuBuffer, Margins)> {
     // An empty range wraps, and a stage with no CPU call has a limit of 0.
     let suits = len.wrapping_sub(1) < stage.max_cpu_len.into()
         && task.cipher.len & u32::from(algorithms.block_mask) == 0
-        && task.has_inputs(algorithms);
+        && task.has_inputs(algorithms)
+        && !task.wraps_counter(algorithms);
     let data = task.packet.0.data_mut().filter(|data| suits && extent.end <= data.len())?;
     let (start, digest_len) = (data.as_mut_ptr(), usize::from(algorithms.digest_len));
     let digest = match &mut task.digest {

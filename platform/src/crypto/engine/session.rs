@@ -62,6 +62,12 @@ impl Session {
         self.pair.is_some()
     }
 
+    /// Starts loading the keys that a software device will read.
+    #[inline]
+    pub fn prefetch(&self) {
+        self.first.as_ref().inspect(|stage| stage.session.prefetch());
+    }
+
     /// Its stage, if it has just one.
     #[inline(always)]
     pub(super) fn only_stage(&self) -> Option<&Stage> {

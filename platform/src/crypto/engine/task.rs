@@ -93,6 +93,16 @@ impl Task<'_> {
             && self.aad.len() >= algorithms.aad_len.into()
     }
 
+    /// Whether a counter would pass the end of its last 32 bits, which some drivers carry and others drop.
+    #[inline(always)]
+    pub fn wraps_counter(&self, algorithms: &Algorithms) -> bool {
+        let wraps = |block: &[u8; 16]| {
+            let first = u128::from_be_bytes(*block) as u32;
+            first.checked_add(self.cipher.len.saturating_sub(1) / 16).is_none()
+        };
+        algorithms.has_counter && self.cipher_iv.first_chunk().is_some_and(wraps)
+    }
+
     /// The least range that holds all that the algorithms work on.
     pub fn extent(&self, algorithms: &Algorithms) -> Range<usize> {
         let cipher = Some(self.cipher).filter(|span| algorithms.has_cipher() && span.len != 0);
@@ -122,6 +132,7 @@ impl Task<'_> {
         let is_faulty = [cipher, auth, digest].iter().any(|span| span.end() > len)
             || cipher.len & u32::from(algorithms.block_mask) != 0
             || extent.len() > max_len
+            || self.wraps_counter(algorithms)
             || has_trailer && auth.len != 0 && auth.end() != extent.end
             || auth.len == 0 && algorithms.needs_auth_data();
         if is_faulty {

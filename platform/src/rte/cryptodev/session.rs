@@ -47,6 +47,16 @@ unsafe impl Send for DeviceSession {}
 // SAFETY: as above.
 unsafe impl Sync for DeviceSession {}
 
+impl DeviceSession {
+    /// Starts loading the start of the driver's part, which has AES's round keys and GCM's hash keys.
+    #[inline]
+    pub fn prefetch(self) {
+        for line in 1..=10 {
+            crate::rte::prefetch(self.0.as_ptr().wrapping_byte_add(64 * line));
+        }
+    }
+}
+
 impl SessionPools {
     pub fn new(device: Cryptodev, packed: bool) -> Self {
         Self { device, packed, pools: [None; MAX_POOLS] }
