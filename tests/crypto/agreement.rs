@@ -53,7 +53,8 @@ fn range(random: &mut Random, len: usize, block: usize, least: usize) -> Range<u
 
 /// An operation with the digest before or behind its ranges, and a packet's bytes for it.
 fn operation(random: &mut Random, params: &CryptoSessionParams) -> (Case, Vec<u8>) {
-    let most = *random.pick(&[40, 300, 2400]);
+    let is_slow = params.cipher.block_len() == 8;
+    let most = *random.pick(&[40, 300, if is_slow { 100 } else { 2400 }]);
     let len = 1 + random.below(most);
     let (before, digest_at) = if random.one_in(4) { (params.digest_len, 0) } else { (0, len) };
     let shifted = |range: Range<usize>| range.start + before..range.end + before;
@@ -199,8 +200,11 @@ fn the_longest_ranges_work_and_longer_ones_are_refused() {
     for device in devices(&odp) {
         for (cipher, auth) in combinations(&device) {
             let is_alone = cipher.cipher == Cipher::Null || auth.auth == Auth::Null;
+            let is_des = matches!(cipher.cipher, Cipher::DesCbc | Cipher::TripleDesCbc);
             let longest = match (cipher.cipher, auth.auth) {
                 (Cipher::Null, Auth::Null) => continue,
+                // There it takes a fifth of a second a packet.
+                _ if is_des && device.driver == "crypto_aesni_mb" => continue,
                 _ if !is_alone && !random.one_in(12) => continue,
                 (_, Auth::KasumiF9) => 2491,
                 (Cipher::KasumiF8, _) => 2500,

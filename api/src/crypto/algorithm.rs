@@ -46,7 +46,7 @@ algorithms! {
         TripleDesEcb = "3DES-ECB",
         /// AES in CBC mode.
         AesCbc = "AES-CBC",
-        /// AES in counter mode. The IV is the whole first counter block.
+        /// AES in counter mode. The IV is the whole first counter block, whose last 32 bits must not wrap.
         AesCtr = "AES-CTR",
         /// AES in ECB mode.
         AesEcb = "AES-ECB",

@@ -47,6 +47,11 @@ impl Driver {
         matches!(self, Self::AesniGcm | Self::AesniMb) && !(is_wireless || loses_key || needs_copy)
     }
 
+    /// Whether any other driver is faster. The multi-buffer library's DES takes microseconds a byte.
+    pub fn is_slow_at(self, cipher: Cipher) -> bool {
+        self == Self::AesniMb && matches!(cipher, Cipher::DesCbc | Cipher::TripleDesCbc)
+    }
+
     /// Whether its sessions work in a process other than the one that made them.
     pub fn shares_sessions(self) -> bool {
         self != Self::Openssl

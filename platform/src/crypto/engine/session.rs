@@ -106,7 +106,13 @@ fn check_combination(cipher: Cipher, auth: Auth) -> Result<(), SessionError> {
 /// The devices that the session may use, from the most preferred.
 fn candidates(params: &CryptoSessionParams) -> Result<Vec<&'static Listed>, SessionError> {
     let all = devices::all().map_err(|error| refuse(SessionFault::Resources, error))?;
-    let Some(name) = &params.device else { return Ok(all.collect()) };
+    let Some(name) = &params.device else {
+        let mut all: Vec<_> = all.collect();
+        all.sort_by_key(|listed| {
+            !listed.is_given && listed.device.driver.is_slow_at(params.cipher)
+        });
+        return Ok(all);
+    };
     let is_named = |listed: &&Listed| [&listed.about.name, &listed.about.driver].contains(&name);
     let named: Vec<_> = all.clone().filter(is_named).collect();
     if named.is_empty() {
