@@ -2,6 +2,7 @@
 //! A task that it does not take goes through a queue pair, with the same result.
 
 use std::mem::MaybeUninit;
+use std::ops::Range;
 use std::ptr;
 
 use super::stage::Stage;
@@ -10,7 +11,7 @@ use crate::rte::cryptodev::{CpuBuffer, CpuBurst, Margins};
 
 /// The buffer for a CPU call, if the task has no fault and needs no copy.
 #[inline(always)]
-fn buffer(stage: &Stage, task: &mut Task) -> Option<(CpuBuffer, Margins)> {
+pub fn buffer(stage: &Stage, task: &mut Task) -> Option<(CpuBuffer, Margins)> {
     let algorithms = &stage.algorithms;
     let (mut extent, mut margins, mut iv) =
         (task.cipher.range(), Margins::default(), task.cipher_iv);
@@ -38,19 +39,44 @@ fn buffer(stage: &Stage, task: &mut Task) -> Option<(CpuBuffer, Margins)> {
         && task.cipher.len & u32::from(algorithms.block_mask) == 0
         && task.has_inputs(algorithms)
         && !task.wraps_counter(algorithms);
-    let data = task.packet.0.data_mut().filter(|data| suits && extent.end <= data.len())?;
-    let (start, digest_len) = (data.as_mut_ptr(), usize::from(algorithms.digest_len));
+    suits.then(|| locate(task, extent, iv, algorithms.digest_len.into()))?.zip(Some(margins))
+}
+
+/// The same for an AEAD, with the few checks that one needs. It is `None` for any other stage.
+#[inline(always)]
+pub fn aead_buffer(stage: &Stage, task: &mut Task) -> Option<(CpuBuffer, Margins)> {
+    let algorithms = &stage.algorithms;
+    if task.cipher.len.wrapping_sub(1) >= stage.max_aead_len.into()
+        || task.cipher_iv.len() < algorithms.cipher_iv_len.into()
+        || task.aad.len() < algorithms.aad_len.into()
+    {
+        return None;
+    }
+    let buffer = locate(task, task.cipher.range(), task.cipher_iv, algorithms.digest_len.into())?;
+    Some((buffer, Margins::default()))
+}
+
+/// The addresses, if the first segment is the packet's own and has the extent and the digest apart.
+#[inline(always)]
+fn locate(
+    task: &mut Task,
+    extent: Range<usize>,
+    iv: &[u8],
+    digest_len: usize,
+) -> Option<CpuBuffer> {
+    let data = task.packet.0.data_mut().filter(|data| extent.end <= data.len())?;
+    let start = data.as_mut_ptr();
     let digest = match &mut task.digest {
-        _ if digest_len == 0 => start,
         Digest::Buffer(buffer) => buffer.get_mut(..digest_len)?.as_mut_ptr(),
         &mut Digest::At(offset) => {
             let (offset, end) = (offset as usize, offset as usize + digest_len);
             let is_apart = offset >= extent.end || end <= extent.start;
-            (is_apart && end <= data.len()).then(|| start.wrapping_add(offset))?
+            (is_apart && end <= data.len() || digest_len == 0)
+                .then(|| start.wrapping_add(offset))?
         }
     };
-    let (data, len) = (start.wrapping_add(extent.start), len as u32);
-    Some((CpuBuffer { data, len, iv: iv.as_ptr(), aad: task.aad.as_ptr(), digest }, margins))
+    let (data, len) = (start.wrapping_add(extent.start), (extent.end - extent.start) as u32);
+    Some(CpuBuffer { data, len, iv: iv.as_ptr(), aad: task.aad.as_ptr(), digest })
 }
 
 /// Gathers tasks, and makes one call for each run of up to `N` that have the same stage and margins.
@@ -62,33 +88,33 @@ pub struct Direct<'d, const N: usize> {
     margins: Margins,
 }
 
-/// The arrays of a [`Direct`], which start uninitialised.
-pub type Room<const N: usize> = (MaybeUninit<CpuBurst<N>>, [MaybeUninit<usize>; N]);
-
-#[inline(always)]
-pub const fn room<const N: usize>() -> Room<N> {
-    (MaybeUninit::uninit(), [const { MaybeUninit::uninit() }; N])
+/// The arrays of a [`Direct`].
+pub struct Room<const N: usize> {
+    burst: MaybeUninit<CpuBurst<N>>,
+    indexes: [MaybeUninit<usize>; N],
 }
 
 impl<'d, const N: usize> Direct<'d, N> {
     #[inline(always)]
-    pub fn new((burst, indexes): &'d mut Room<N>) -> Self {
+    pub fn new(room: &'d mut MaybeUninit<Room<N>>) -> Self {
+        // SAFETY: both fields may be uninitialised.
+        let Room { burst, indexes } = unsafe { room.assume_init_mut() };
         Self { burst: CpuBurst::new_in(burst), indexes, stage: None, margins: Margins::default() }
     }
 
-    /// Takes the task, if it can. `flush` changes `statuses[index]` only if the task fails.
+    /// Adds a task. `flush` changes `statuses[index]` only if it fails.
     ///
     /// # Safety
-    /// If it is taken, what the task borrows is neither used nor freed until `flush` has been called.
+    /// The buffer is one that this module found for the stage. What its task borrows is neither used
+    /// nor freed until `flush` has been called.
     #[inline(always)]
-    pub unsafe fn offer(
+    pub unsafe fn add(
         &mut self,
         stage: &'d Stage,
-        task: &mut Task,
+        (buffer, margins): (CpuBuffer, Margins),
         index: usize,
         statuses: &mut [Status],
-    ) -> bool {
-        let Some((buffer, margins)) = buffer(stage, task) else { return false };
+    ) {
         let continues =
             self.stage.is_some_and(|own| ptr::eq(own, stage)) && margins == self.margins;
         if !continues || self.burst.len() >= N {
@@ -97,19 +123,17 @@ impl<'d, const N: usize> Direct<'d, N> {
         }
         self.indexes[self.burst.len()].write(index);
         self.burst.push(buffer);
-        true
     }
 
     #[inline(always)]
     pub fn flush(&mut self, statuses: &mut [Status]) {
         let Some(stage) = self.stage.take() else { return };
         let failed = |place: usize, verdict| {
-            // SAFETY: `offer` has written an index for each place in the burst.
+            // SAFETY: `add` has written an index for each place in the burst.
             let index = unsafe { self.indexes[place].assume_init() };
             statuses[index] = Status::of(verdict, stage.algorithms.encodes);
         };
-        // SAFETY: `buffer` has checked each against the stage, and by the promise of `offer` they
-        // are still valid.
+        // SAFETY: by the promise of `add`, each has been checked against the stage and is still valid.
         unsafe { self.burst.process(stage.device_id, stage.session, self.margins, failed) };
     }
 }

@@ -3,7 +3,6 @@
 //! A session has one stage on a device, or two if no device does its cipher and its MAC at one go.
 //! A stage's work is a CPU call on the packet itself (`direct`), or else an operation on a copy
 //! (`copy`) that goes through a queue pair (`pair`).
-#![allow(dead_code, unused_imports)]
 
 mod algorithms;
 mod copy;

@@ -1,5 +1,6 @@
 //! Synchronous bursts.
 
+use std::mem::MaybeUninit;
 use std::ptr;
 
 use odp_api::Burst;
@@ -9,11 +10,10 @@ use super::direct::{self, Direct};
 use super::job::Job;
 use super::pair::{BURST, Pair, Work};
 use super::session::Session;
-use super::stage::Stage;
 use super::task::{Status, Task};
 use crate::rte::eal::Lcore;
 
-/// A job that the short way did not take, with the place of its status.
+/// A job that is not done in line, with the place of its status.
 struct Waiting<'a> {
     session: &'a Session,
     task: Task<'a>,
@@ -21,17 +21,20 @@ struct Waiting<'a> {
 }
 
 /// Does the jobs, and gives each a status, in order. It takes no more jobs than there are statuses.
+/// Only AEADs, which are the fastest, are done in line.
 #[inline(always)]
 pub fn process<'a>(jobs: impl IntoIterator<Item = Job<'a>>, statuses: &mut [Status]) {
-    let mut room = direct::room::<BURST>();
-    let mut direct = Direct::new(&mut room);
+    let mut room = MaybeUninit::uninit();
+    let mut direct = Direct::<BURST>::new(&mut room);
     let mut waiting = Burst::<Waiting, BURST>::new();
     for (index, job) in (0..statuses.len()).zip(jobs) {
         let (session, mut task) = job.split();
         statuses[index] = Status::Done;
-        // SAFETY: what a job borrows is ours for the whole call, which ends with a flush.
-        let offer = |stage| unsafe { direct.offer(stage, &mut task, index, statuses) };
-        if session.only_stage().is_some_and(offer) {
+        if let Some(stage) = &session.first
+            && let Some(buffer) = direct::aead_buffer(stage, &mut task)
+        {
+            // SAFETY: what a job borrows is ours for the whole call, which ends with a flush.
+            unsafe { direct.add(stage, buffer, index, statuses) };
             continue;
         }
         std::hint::cold_path();
@@ -50,37 +53,50 @@ pub fn process<'a>(jobs: impl IntoIterator<Item = Job<'a>>, statuses: &mut [Stat
 /// The same for one job.
 #[inline(always)]
 pub fn process_one(job: Job<'_>) -> Status {
-    let ((session, mut task), mut status) = (job.split(), [Status::Done]);
-    let mut room = direct::room::<1>();
-    let mut direct = Direct::new(&mut room);
-    // SAFETY: the flush follows at once.
-    let offer = |stage| unsafe { direct.offer(stage, &mut task, 0, &mut status) };
-    if session.only_stage().is_some_and(offer) {
+    let (session, mut task) = job.split();
+    if let Some(stage) = &session.first
+        && let Some(buffer) = direct::aead_buffer(stage, &mut task)
+    {
+        let (mut room, mut status) = (MaybeUninit::uninit(), [Status::Done]);
+        let mut direct = Direct::<1>::new(&mut room);
+        // SAFETY: the flush follows at once.
+        unsafe { direct.add(stage, buffer, 0, &mut status) };
         direct.flush(&mut status);
-    } else {
-        std::hint::cold_path();
-        process_any(&mut [Waiting { session, task, index: 0 }], &mut status);
+        return status[0];
     }
+    std::hint::cold_path();
+    let mut status = [Status::Done];
+    process_any(&mut [Waiting { session, task, index: 0 }], &mut status);
     status[0]
 }
 
-/// The general way, for up to [`BURST`] jobs: all their first stages, and then all their second ones.
+/// The general way, for up to [`BURST`] jobs whose statuses are `Done`: all their first stages, and then
+/// all their second ones.
 #[inline(never)]
 fn process_any(jobs: &mut [Waiting], statuses: &mut [Status]) {
-    for Waiting { session, task, index } in jobs.iter_mut() {
-        let check = |stage: &Stage| task.check(&stage.algorithms, stage.max_len.into());
-        statuses[*index] = session.stages().try_for_each(check).err().unwrap_or(Status::Done);
-    }
-    for position in 0..2 {
-        let mut room = direct::room::<BURST>();
-        let mut direct = Direct::new(&mut room);
+    let has_second = jobs.iter().any(|job| job.session.second.is_some());
+    for position in 0..=usize::from(has_second) {
+        let mut room = MaybeUninit::uninit();
+        let mut direct = Direct::<BURST>::new(&mut room);
         let mut queued = Burst::<_, BURST>::new();
         for Waiting { session, task, index } in jobs.iter_mut() {
             let stage = session.stages().nth(position);
             let Some(stage) = stage.filter(|_| statuses[*index] == Status::Done) else { continue };
-            // SAFETY: a task that is taken is not touched again before the flush.
-            if !unsafe { direct.offer(stage, task, *index, statuses) } {
-                _ = queued.push((stage, task, Status::Done, *index));
+            if position == 0
+                && has_second
+                && let Err(status) = check(session, task)
+            {
+                statuses[*index] = status;
+                continue;
+            }
+            // A task that has a buffer has no fault in this stage.
+            match direct::buffer(stage, task) {
+                // SAFETY: the task is not touched again before the flush.
+                Some(buffer) => unsafe { direct.add(stage, buffer, *index, statuses) },
+                None => match check(session, task) {
+                    Ok(()) => _ = queued.push((stage, task, Status::Done, *index)),
+                    Err(status) => statuses[*index] = status,
+                },
             }
         }
         direct.flush(statuses);
@@ -95,6 +111,11 @@ fn process_any(jobs: &mut [Waiting], statuses: &mut [Status]) {
         }
         queued.iter().for_each(|&(_, _, status, index)| statuses[index] = status);
     }
+}
+
+/// Checks all stages, so that the first does not change a packet that the second refuses.
+fn check(session: &Session, task: &mut Task) -> Result<(), Status> {
+    session.stages().try_for_each(|stage| task.check(&stage.algorithms, stage.max_len.into()))
 }
 
 /// The thread's usual pair, or else any that is free. With none free it waits for the usual one.

@@ -15,6 +15,8 @@ pub struct Stage {
     pub max_len: u16,
     /// The same for a CPU call; 0 if there is none.
     pub max_cpu_len: u16,
+    /// That again for an AEAD; 0 for any other algorithm.
+    pub max_aead_len: u16,
     /// A copy of the device's, which spares the data path a cache line.
     pub device_id: Cryptodev,
 }
@@ -31,7 +33,9 @@ impl Stage {
         let max_len = device.driver.max_len(cipher, auth) as u16;
         let has_cpu_call = device.has_cpu_calls && device.driver.has_cpu_call(cipher, auth);
         let max_cpu_len = if has_cpu_call { max_len } else { 0 };
-        Ok(Self { session, device, algorithms, max_len, max_cpu_len, device_id: device.id })
+        let max_aead_len = if algorithms.is_aead() { max_cpu_len } else { 0 };
+        let device_id = device.id;
+        Ok(Self { session, device, algorithms, max_len, max_cpu_len, max_aead_len, device_id })
     }
 
     pub fn target(&self) -> Target<'_> {
