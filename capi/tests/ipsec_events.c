@@ -109,6 +109,23 @@ static void only_good_packets_go_on_to_the_classifier(void)
 	CHECK(odp_cos_destroy(param.inbound.dest_cos) == 0 && odp_queue_destroy(class.queue) == 0);
 }
 
+static void only_a_look_up_needs_a_default_queue(void)
+{
+	odp_ipsec_config_t config = config_for(ODP_IPSEC_OP_MODE_ASYNC);
+
+	CHECK(odp_ipsec_config(&config) == 0);
+	odp_ipsec_sa_t out = create(queued(ODP_IPSEC_DIR_OUTBOUND, 22)), in = create(queued(ODP_IPSEC_DIR_INBOUND, 22));
+	odp_packet_t packet = protect(out, 1);
+
+	REFUSED(odp_ipsec_in_enq(&packet, 1, &(odp_ipsec_in_param_t){ .num_sa = 0 }), EINVAL, "default_queue");
+	CHECK(odp_ipsec_in_enq(&packet, 1, &(odp_ipsec_in_param_t){ .num_sa = 1, .sa = &in }) == 1);
+	packet = next_packet();
+	CHECK(is_clear(packet, 1));
+	odp_packet_free(packet);
+	destroy(out);
+	destroy(in);
+}
+
 static void a_calls_results_come_as_packet_vectors(void)
 {
 	odp_ipsec_config_t config = config_for(ODP_IPSEC_OP_MODE_ASYNC);
@@ -164,8 +181,12 @@ static void inline_packets_leave_and_enter_by_the_port(void)
 	odp_ipsec_out_param_t by_sa = { .num_sa = 1, .sa = &out };
 	frame_t header = frame(BROADCAST, UDP, 0, 0, 0);
 	odp_ipsec_out_inline_param_t given = { .pktio = port, .outer_hdr = { header.bytes, L3 } };
-	odp_ipsec_out_inline_param_t own[] = { { .pktio = port, .outer_hdr.len = L3 }, { .pktio = port, .outer_hdr.len = L3 } };
 	odp_packet_t packet = clear(1), pair[] = { clear(2), clear(3) };
+	/* A packet's own header is named by its offsets, or by a pointer into it. */
+	odp_ipsec_out_inline_param_t own[] = {
+		{ .pktio = port, .outer_hdr = { NULL, L3 } },
+		{ .pktio = port, .outer_hdr = { bytes(pair[1]), L3 } },
+	};
 
 	/* With no inbound SA, it is received as any packet is. */
 	CHECK(odp_ipsec_out_inline(&packet, 1, &by_sa, &given) == 1 && arrival(port, &packet) == 0);
@@ -216,6 +237,7 @@ int main(void)
 	NO_SA(&no_queue, EINVAL, "dest_queue");
 	results_come_in_order_and_a_miss_goes_to_the_default_queue();
 	only_good_packets_go_on_to_the_classifier();
+	only_a_look_up_needs_a_default_queue();
 	a_calls_results_come_as_packet_vectors();
 	inline_packets_leave_and_enter_by_the_port();
 	a_status_event_outlives_its_sa_and_need_not_be_freed();

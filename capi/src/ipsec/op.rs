@@ -5,10 +5,12 @@ use std::mem::ManuallyDrop;
 use odp::api::ipsec::{IpsecSaId, IpsecSas};
 
 use super::arguments::{Arguments, limit, with_arguments, with_sas};
+use super::sa::{id_to_c, with_record};
 use crate::event::BURST;
-use crate::ipsec_config::{IPSEC, has_events};
+use crate::ipsec_config::{IPSEC, Setup, has_events};
 use crate::prelude::*;
 
+const MAX_OUTER_HEADER_LEN: usize = 256;
 const NOT_SYNCHRONOUS: &str = "this direction's mode is not ODP_IPSEC_OP_MODE_SYNC";
 const NO_EVENTS: &str = "this direction's mode is neither asynchronous nor inline";
 
@@ -112,6 +114,16 @@ fn taken_to_c((taken, outcome): (usize, Result<(), Reason>)) -> Outcome<c_int> {
     }
 }
 
+/// Only a look-up needs the configuration to have one. Else the first SA's queue stands in.
+#[inline]
+fn default_queue(setup: &Setup, sas: IpsecSas) -> Outcome<Queue> {
+    if setup.default_queue.is_valid() {
+        return Ok(*setup.default_queue);
+    }
+    let first = sas.of(0).ok_or_else(|| invalid("a look-up needs a default_queue"))?;
+    with_record(id_to_c(Some(first)), |record| Ok(*record.param.dest_queue.valid()?))
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn odp_ipsec_in_enq(
     pkt: *const odp_packet_t,
@@ -121,13 +133,12 @@ unsafe extern "C" fn odp_ipsec_in_enq(
     run("odp_ipsec_in_enq", || {
         let setup = IPSEC.setup()?;
         require(has_events(setup.inbound_mode), NO_EVENTS)?;
-        require(setup.default_queue.is_valid(), "the configuration has no default_queue")?;
         let count = limit(num);
         // SAFETY: C passes the SAs and the packets that it counts.
         unsafe {
             with_sas((param.sa, param.num_sa), (num, count), |sas| {
-                let take =
-                    |burst: &mut _| setup.ipsec.inbound_async(burst, sas, *setup.default_queue);
+                let default_queue = default_queue(setup, sas)?;
+                let take = |burst: &mut _| setup.ipsec.inbound_async(burst, sas, default_queue);
                 taken_to_c(offer(pkt, count, take))
             })
         }
@@ -165,6 +176,9 @@ fn next_run(
     if !first.pktio.is_valid() {
         return absent("traffic manager, so an inline packet needs a pktio");
     }
+    let fits =
+        first.outer_hdr.len as usize <= MAX_OUTER_HEADER_LEN || first.outer_hdr.ptr.is_null();
+    require(fits, "the outer header is longer than 256 bytes")?;
     let outputs = &first.pktio.inline_outputs;
     let output_of = |packet| outputs.pick(sas.of(packet).map_or(0, IpsecSaId::index));
     let route = |packet: usize| {
@@ -199,9 +213,13 @@ unsafe extern "C" fn odp_ipsec_out_inline(
                     run => run?,
                 };
                 let header = params[done].outer_hdr;
-                // SAFETY: C passes null, or a header of that length.
-                let header =
-                    (!header.ptr.is_null()).then(|| unsafe { array(header.ptr, header.len) });
+                // It may lie in the packet, which the operation changes.
+                let mut copy = Burst::<u8, MAX_OUTER_HEADER_LEN>::new();
+                let header = (!header.ptr.is_null()).then(|| {
+                    // SAFETY: C passes a header of that length.
+                    copy.fill_from(unsafe { array(header.ptr, header.len) }.iter().copied());
+                    &copy[..]
+                });
                 let take = |burst: &mut _| {
                     setup.ipsec.outbound_inline(burst, given.sas, given.options, output, header)
                 };
