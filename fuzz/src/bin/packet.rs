@@ -8,7 +8,10 @@ use odp_api::{ChecksumStatus, Checksums, Headers, ParseParams, Protocol};
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&[start, size], frame)) = input.split_first_chunk() else { return };
     let protocol = [Protocol::Ethernet, Protocol::Ipv4, Protocol::Ipv6][usize::from(start) % 3];
-    let params = ParseParams::new().protocol(protocol).offset(usize::from(start) / 64).checksums(Checksums::all());
+    let params = ParseParams::new()
+        .protocol(protocol)
+        .offset(usize::from(start) / 64)
+        .checksums(Checksums::all());
     let headers = Headers::parse([frame], &params);
     assert_eq!(Headers::parse(frame.chunks(usize::from(size) + 1), &params), headers);
     assert_eq!(odp_api::implementor::parse_general([frame].into_iter(), &params), headers);
@@ -18,7 +21,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     // What insertion writes passes the check.
     let mut mended = frame.to_vec();
     for field in headers.checksum_fields([frame].into_iter()).into_iter().flatten() {
-        mended[field.offset..][..field.width()].copy_from_slice(&field.value([frame].into_iter())[..field.width()]);
+        mended[field.offset..][..field.width()]
+            .copy_from_slice(&field.value([frame].into_iter())[..field.width()]);
     }
     let again = Headers::parse([&mended[..]], &params);
     assert!(![again.l3_checksum, again.l4_checksum].contains(&ChecksumStatus::Bad));

@@ -44,7 +44,8 @@ pub fn process(
     for (packet, work) in packets.iter_mut().zip(works.iter_mut()) {
         work.attempt(|work| locate::headers(packet, is_given, work));
     }
-    if reading.is_large() && packets.len() > 1 {
+    let is_scattered = packets.len() > 1 && reading.is_large();
+    if is_scattered {
         prefetch_sas(reading, packets, &works, request);
     }
 
@@ -65,6 +66,9 @@ pub fn process(
         }
     }
 
+    if is_scattered {
+        transform::prefetch_keys(&sas);
+    }
     transform::run(packets, &mut works, &sas);
     let decrypted = successes(&works);
     for_each_run(&mut works, &sas, move_window);

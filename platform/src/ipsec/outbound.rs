@@ -89,6 +89,9 @@ pub fn process(
             });
         }
     }
+    if is_scattered {
+        transform::prefetch_keys(&sas);
+    }
     transform::run(packets, &mut works, &sas);
 
     result::count(config, table, &mut works, &sas);

@@ -3,6 +3,8 @@
 //! Where the ICV is not of the packet's own bytes, [`prepare`] changes those, and [`restore`] puts them
 //! back.
 
+use std::ptr;
+
 use odp_api::Packet as _;
 use odp_api::ipsec::{IpsecDirection, IpsecError};
 
@@ -116,6 +118,14 @@ fn job<'a>(sa: &'a Sa, packet: &'a mut Packet, work: &'a Work) -> Job<'a> {
     job.auth = between(if needs_changes(sa) { ipsec - 4 } else { ipsec }, icv);
     job.digest = Digest::At(icv as u32);
     job
+}
+
+/// Starts loading the keys of a burst whose packets may each have another SA.
+#[inline(never)]
+pub fn prefetch_keys(sas: &[Option<&Sa>]) {
+    let is_same =
+        |one: &Option<&Sa>, next: &Option<&Sa>| one.map(ptr::from_ref) == next.map(ptr::from_ref);
+    sas.chunk_by(is_same).filter_map(|run| run[0]).for_each(|sa| sa.session.prefetch());
 }
 
 /// Has the engine work on each packet that has not failed. One that fails now has its payload wiped,

@@ -23,6 +23,8 @@ mod recursive;
 mod refcount;
 mod reorder;
 pub mod replay;
+#[cfg(test)]
+mod replay_tests;
 mod resequencer;
 mod rwlock;
 pub mod sequence;

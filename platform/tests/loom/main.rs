@@ -28,16 +28,22 @@ mod numbering;
 mod padded;
 #[path = "../../src/memory/published.rs"]
 mod published;
+#[path = "../../src/parts/readers.rs"]
+mod readers;
 #[path = "../../src/parts/ready.rs"]
 mod ready;
 #[path = "../../src/parts/refcount.rs"]
 mod refcount;
 #[path = "../../src/parts/reorder.rs"]
 mod reorder;
+#[path = "../../src/parts/replay.rs"]
+mod replay;
 #[path = "../../src/parts/resequencer.rs"]
 mod resequencer;
 #[path = "../../src/parts/rwlock.rs"]
 mod rwlock;
+#[path = "../../src/parts/sequence.rs"]
+mod sequence;
 #[path = "../../src/parts/spinlock.rs"]
 mod spinlock;
 mod sync;
@@ -46,6 +52,7 @@ mod ticketlock;
 #[path = "../../src/parts/worker_set.rs"]
 mod worker_set;
 
+mod ipsec;
 mod publishing;
 mod resequencing;
 mod scheduling;
