@@ -61,8 +61,9 @@ pub(crate) fn for_udp(checksum: u16) -> u16 {
 }
 
 /// Adds a total's 16-bit parts, with the carries. Only zero gives zero.
+#[doc(hidden)]
 #[inline]
-pub(crate) fn fold(total: u64) -> u16 {
+pub fn fold(total: u64) -> u16 {
     // The upper half of a number plus its own rotation is the sum of its halves with their carry.
     let total = (total.wrapping_add(total.rotate_left(32)) >> 32) as u32;
     (total.wrapping_add(total.rotate_left(16)) >> 16) as u16

@@ -6,7 +6,7 @@ use odp_api::ipsec::{IpsecConfig, IpsecError};
 use odp_api::{Layer, Packet as _, ParseParams, Protocol};
 
 use super::ip::{self, Extensions, IpHeader};
-use super::sa::Sa;
+use super::view::View;
 use super::work::{ESP_TRAILER_LEN, Layout, Work};
 use super::{frame, locate, transform};
 use crate::event::Packet;
@@ -18,7 +18,7 @@ fn require(condition: bool, error: IpsecError) -> Result<(), IpsecError> {
 
 /// Checks the lengths and the sequence number of a located packet, and readies it for the engine.
 #[inline(always)]
-pub fn check(sa: &Sa, packet: &mut Packet, work: &mut Work) -> Result<(), IpsecError> {
+pub fn check(sa: &View, packet: &mut Packet, work: &mut Work) -> Result<(), IpsecError> {
     let Layout { ipsec, end, .. } = work.layout;
     let is_in_udp = work.ip.protocol == ip::UDP;
     require(locate::spi(packet, work) == (sa.protocol, sa.spi), IpsecError::Protocol)?;
@@ -56,7 +56,7 @@ pub fn check(sa: &Sa, packet: &mut Packet, work: &mut Work) -> Result<(), IpsecE
 
 /// Finds where the payload of a decrypted packet ends, and what it is.
 #[inline(always)]
-pub fn read_trailer(sa: &Sa, packet: &Packet, work: &mut Work) -> Result<(), IpsecError> {
+pub fn read_trailer(sa: &View, packet: &Packet, work: &mut Work) -> Result<(), IpsecError> {
     let Layout { network, payload, end, .. } = work.layout;
     if sa.is_ah() {
         (work.layout.payload_end, work.bytes) = (end, end - network);
@@ -93,7 +93,7 @@ fn is_segmented_padding_sound(packet: &Packet, start: usize, len: usize) -> bool
 pub fn strip(
     config: &IpsecConfig,
     retained: Option<Layer>,
-    sa: &Sa,
+    sa: &View,
     packet: &mut Packet,
     work: &mut Work,
 ) -> Result<(), IpsecError> {
@@ -116,7 +116,9 @@ pub fn strip(
     if !sa.is_tunnel {
         let len = transport - network + payload_end - payload;
         work.ip.rewrite(&mut head[network..], work.next_header, len);
-    } else if let Some(inner) = inner.filter(|_| retained.is_none()) {
+    } else if let Some(inner) = inner.filter(|inner| inner.is_ipv6 != work.ip.is_ipv6)
+        && retained.is_none()
+    {
         frame::update_ether_type(&mut head[..network], inner.is_ipv6);
     }
     frame::move_front(head, kept, 0, payload - kept);
@@ -133,7 +135,7 @@ pub fn strip(
 
 /// Checks a tunnel's inner header, and gives it what it takes from the outer one.
 #[inline(always)]
-fn edit_inner(sa: &Sa, packet: &mut Packet, work: &Work) -> Result<IpHeader, IpsecError> {
+fn edit_inner(sa: &View, packet: &mut Packet, work: &Work) -> Result<IpHeader, IpsecError> {
     const NOT_CAPABLE: u8 = 0;
     const CAPABLE_1: u8 = 1;
     const CAPABLE_0: u8 = 2;

@@ -3,11 +3,12 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use odp_api::ipsec::{IpsecConfig, IpsecError, IpsecOptions, OuterFields};
-use odp_api::{Packet as _, PacketFlags, checksum};
+use odp_api::{Packet as _, PacketFlags};
 
 use super::ip::{self, Extensions, IPV4_HEADER_LEN, IPV6_HEADER_LEN, set_word, word};
 use super::sa::{Sa, Tunnel};
 use super::suite::IvKind;
+use super::view::View;
 use super::work::{AH_HEADER_LEN, ESP_TRAILER_LEN, Layout, UDP_HEADER_LEN, Work};
 use super::{frame, transform};
 use crate::event::Packet;
@@ -18,7 +19,7 @@ const FLOW_LABEL: u32 = 0xf_ffff;
 const MAX_TRAILER_LEN: usize = 15 + ESP_TRAILER_LEN;
 
 #[inline(always)]
-fn has_outer_ipv6(sa: &Sa, work: &Work) -> bool {
+fn has_outer_ipv6(sa: &View, work: &Work) -> bool {
     sa.tunnel.as_ref().map_or(work.ip.is_ipv6, |tunnel| matches!(tunnel, Tunnel::V6(_)))
 }
 
@@ -31,7 +32,7 @@ fn round_up(len: usize, unit: usize) -> usize {
 /// Checks the packet, and lays out what it will become. Its bytes stay as they are.
 #[inline(always)]
 pub fn plan(
-    sa: &Sa,
+    sa: &View,
     packet: &mut Packet,
     options: &IpsecOptions,
     work: &mut Work,
@@ -80,7 +81,7 @@ pub fn plan(
 
 /// Returns where the network layer starts.
 #[inline(always)]
-fn read_inner(sa: &Sa, packet: &mut Packet, work: &mut Work) -> Result<usize, IpsecError> {
+fn read_inner(sa: &View, packet: &mut Packet, work: &mut Work) -> Result<usize, IpsecError> {
     let network = frame::network_offset(packet).ok_or(IpsecError::Protocol)?;
     let extensions = if sa.is_tunnel { Extensions::None } else { Extensions::ForRouters };
     let inner = frame::ip_header(packet, network, packet.len(), extensions)?;
@@ -109,14 +110,13 @@ fn plan_dummy(packet: &Packet, work: &mut Work) -> usize {
 #[inline(always)]
 pub fn write(
     config: &IpsecConfig,
-    sa: &Sa,
+    sa: &View,
     packet: &mut Packet,
     options: &IpsecOptions,
     work: &mut Work,
 ) -> Result<(), IpsecError> {
     let Layout { network, transport, payload, payload_end, end, .. } = work.layout;
-    let wants_checksums =
-        !config.insert_checksums.is_empty() || packet.insertion_overrides() != [None; 2];
+    let wants_checksums = !config.insert_checksums.is_empty() || packet.overrides_insertion();
     if (wants_checksums || sa.decrement_ttl) && !work.is_dummy {
         edit_inner(config, sa, packet, work)?;
     }
@@ -216,7 +216,7 @@ struct Outer {
 }
 
 #[inline(always)]
-fn outer_header(sa: &Sa, packet: &Packet, options: &IpsecOptions, work: &Work) -> Outer {
+fn outer_header(sa: &View, packet: &Packet, options: &IpsecOptions, work: &Work) -> Outer {
     let mut fields = options.outer.unwrap_or(sa.outer);
     if work.is_dummy {
         return Outer { fields, ecn: 0 };
@@ -239,7 +239,7 @@ fn outer_header(sa: &Sa, packet: &Packet, options: &IpsecOptions, work: &Work) -
 
 /// `head` is all before the payload.
 #[inline(always)]
-fn write_headers(sa: &Sa, head: &mut [u8], outer: Outer, work: &mut Work) {
+fn write_headers(sa: &View, head: &mut [u8], outer: Outer, work: &mut Work) {
     let Layout { network, transport, ipsec, end, .. } = work.layout;
     let unique = work.sequence.wrapping_add(sa.iv_offset);
     let protocol = outer_protocol(sa);
@@ -249,16 +249,15 @@ fn write_headers(sa: &Sa, head: &mut [u8], outer: Outer, work: &mut Work) {
     match &sa.tunnel {
         None => work.ip.rewrite(header, protocol, end - network),
         Some(Tunnel::V4(addresses)) => {
-            let mut new = [0; IPV4_HEADER_LEN];
-            new[..2].copy_from_slice(&[0x45, class]);
-            set_word(&mut new, 2, (end - network) as u16);
-            set_word(&mut new, 4, unique as u16);
-            set_word(&mut new, 6, if fields.dont_fragment { DONT_FRAGMENT } else { 0 });
-            new[8..10].copy_from_slice(&[fields.ttl, protocol]);
-            new[12..].copy_from_slice(addresses);
-            let sum = checksum::sum(&new);
-            set_word(&mut new, 10, !sum);
-            header.copy_from_slice(&new);
+            let flags = if fields.dont_fragment { DONT_FRAGMENT } else { 0 };
+            let words = [
+                0x45 << 24 | u32::from(class) << 16 | (end - network) as u32,
+                (unique as u32) << 16 | u32::from(flags),
+                u32::from(fields.ttl) << 24 | u32::from(protocol) << 16,
+                addresses[0],
+                addresses[1],
+            ];
+            ip::write_ipv4(header, words);
             frame::update_ether_type(link, false);
         }
         Some(Tunnel::V6(addresses)) => {
@@ -266,7 +265,7 @@ fn write_headers(sa: &Sa, head: &mut [u8], outer: Outer, work: &mut Work) {
             header[..4].copy_from_slice(&first.to_be_bytes());
             set_word(header, 4, (end - transport) as u16);
             header[6..8].copy_from_slice(&[protocol, fields.ttl]);
-            header[8..].copy_from_slice(addresses);
+            header[8..].copy_from_slice(addresses.as_flattened());
             frame::update_ether_type(link, true);
         }
     }
@@ -296,7 +295,7 @@ fn write_headers(sa: &Sa, head: &mut [u8], outer: Outer, work: &mut Work) {
 }
 
 #[inline(always)]
-fn outer_protocol(sa: &Sa) -> u8 {
+fn outer_protocol(sa: &View) -> u8 {
     match sa.udp_ports {
         Some(_) => ip::UDP,
         None if sa.is_ah() => ip::AH,
@@ -305,8 +304,8 @@ fn outer_protocol(sa: &Sa) -> u8 {
 }
 
 /// Replaces stored headers, which are the inner packet's.
-#[inline]
-fn store_headers(sa: &Sa, packet: &mut Packet, work: &Work) {
+#[inline(always)]
+fn store_headers(sa: &View, packet: &mut Packet, work: &Work) {
     let mut headers = frame::link_headers(packet, work.layout.network);
     frame::note_ip(&mut headers, has_outer_ipv6(sa, work), work.layout.transport);
     let transport = if sa.udp_ports.is_some() { PacketFlags::UDP } else { PacketFlags::IPSEC };

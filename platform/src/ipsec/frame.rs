@@ -123,7 +123,9 @@ pub fn own_head(packet: &mut Packet, len: usize) -> Result<&mut [u8], IpsecError
 pub fn move_front(head: &mut [u8], len: usize, from: usize, to: usize) {
     // A length that the compiler knows needs no call.
     if len == ETHERNET_HEADER_LEN {
-        head.copy_within(from..from + ETHERNET_HEADER_LEN, to);
+        let mut link = [0; ETHERNET_HEADER_LEN];
+        link.copy_from_slice(&head[from..][..ETHERNET_HEADER_LEN]);
+        head[to..][..ETHERNET_HEADER_LEN].copy_from_slice(&link);
     } else {
         head.copy_within(from..from + len, to);
     }

@@ -105,5 +105,5 @@ impl Group {
 fn look_up<'r>(reading: &'r Reading, packet: &mut Packet) -> Option<(IpsecSaId, &'r Sa)> {
     let mut work = Work::default();
     locate::headers(packet, false, &mut work).ok()?;
-    locate::sa(reading, packet, &work)
+    locate::Finder::new(reading).look_up(packet, &work)
 }

@@ -1,8 +1,9 @@
 //! Inbound processing: find the SAs, check, authenticate and decrypt, move the windows, strip, count.
 
 use odp_api::Burst;
-use odp_api::ipsec::{IpsecConfig, IpsecDirection, IpsecError, IpsecSas};
+use odp_api::ipsec::{IpsecConfig, IpsecError, IpsecSas};
 
+use super::locate::Finder;
 use super::result::{self, Failures};
 use super::sa::Sa;
 use super::table::Reading;
@@ -44,23 +45,28 @@ pub fn process(
     for (packet, work) in packets.iter_mut().zip(works.iter_mut()) {
         work.attempt(|work| locate::headers(packet, is_given, work));
     }
-    let is_scattered = packets.len() > 1 && reading.is_large();
+    let has_one_sa = packets.len() == 1 || matches!(request.sas, IpsecSas::One(_));
+    let is_scattered = !has_one_sa && reading.is_large();
     if is_scattered {
         prefetch_sas(reading, packets, &works, request);
     }
 
     let mut sas: Burst<Option<&Sa>, BURST> = Burst::new();
+    let mut finder = Finder::new(reading);
     for (index, (packet, work)) in packets.iter_mut().zip(works.iter_mut()).enumerate() {
-        let found = if is_given {
-            let id = request.sas.of(request.first + index);
-            id.and_then(|id| Some((id, reading.enabled(id, IpsecDirection::Inbound)?)))
-        } else {
-            work.is_ok().then(|| locate::sa(reading, packet, work)).flatten()
+        let found = match is_given {
+            true => finder.named(request.sas.of(request.first + index)),
+            false if work.is_ok() => finder.look_up(packet, work),
+            false => None,
         };
         let _ = sas.push(found.map(|(_, sa)| sa));
         if let Some((id, sa)) = found {
             work.sa = Some(id);
-            work.attempt(|work| decapsulate::check(sa, packet, work));
+            work.attempt_with(
+                sa,
+                #[inline(always)]
+                |sa, work| decapsulate::check(sa, packet, work),
+            );
         } else if is_given || work.is_ok() {
             work.error = Some(IpsecError::NoSa);
         }
@@ -74,7 +80,11 @@ pub fn process(
     for_each_run(&mut works, &sas, move_window);
     for ((packet, work), sa) in packets.iter_mut().zip(works.iter_mut()).zip(&**sas) {
         if let Some(sa) = sa {
-            work.attempt(|work| decapsulate::read_trailer(sa, packet, work));
+            work.attempt_with(
+                sa,
+                #[inline(always)]
+                |sa, work| decapsulate::read_trailer(sa, packet, work),
+            );
         }
     }
     for_each_run(&mut works, &sas, |sa, run| sa.into_iter().for_each(|sa| sa.charge(run)));
@@ -85,7 +95,11 @@ pub fn process(
         packets.iter_mut().zip(works.iter_mut()).zip(&**sas).enumerate()
     {
         if let Some(sa) = sa {
-            work.attempt(|work| decapsulate::strip(config, retained, sa, packet, work));
+            work.attempt_with(
+                sa,
+                #[inline(always)]
+                |sa, work| decapsulate::strip(config, retained, sa, packet, work),
+            );
         }
         if !work.is_ok() {
             failures |= 1 << index;

@@ -64,6 +64,17 @@ pub fn ether_type(is_ipv6: bool) -> u16 {
     if is_ipv6 { 0x86dd } else { 0x0800 }
 }
 
+/// Writes a header that has no options, and adds its checksum.
+#[inline(always)]
+pub fn write_ipv4(bytes: &mut [u8], mut words: [u32; 5]) {
+    // The sum is of the words, since reading bytes that have just been written in pieces is slow.
+    let total: u64 = words.iter().map(|&word| u64::from(word)).sum();
+    words[2] |= u32::from(!checksum::fold(total));
+    for (place, word) in bytes[..IPV4_HEADER_LEN].chunks_exact_mut(4).zip(words) {
+        place.copy_from_slice(&word.to_be_bytes());
+    }
+}
+
 impl IpHeader {
     /// `None` unless `bytes` has a whole header, of a packet that is at most `available` long.
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Where an inbound packet has its ESP or AH header, and which SA that names. No byte changes here.
 
 use odp_api::Packet as _;
-use odp_api::ipsec::{IpsecError, IpsecProtocol, IpsecSaId};
+use odp_api::ipsec::{IpsecDirection, IpsecError, IpsecProtocol, IpsecSaId};
 
 use super::frame;
 use super::ip::{self, Extensions, word};
@@ -93,13 +93,44 @@ pub fn key(packet: &Packet, work: &Work, with_destination: bool) -> LookupKey {
     }
 }
 
-/// The SA of such a packet.
-#[inline(always)]
-pub fn sa<'r>(reading: &'r Reading, packet: &Packet, work: &Work) -> Option<(IpsecSaId, &'r Sa)> {
-    if reading.has_keys_with_destination()
-        && let Some(found) = reading.find(&key(packet, work, true))
-    {
-        return Some(found);
+pub type Found<'r> = Option<(IpsecSaId, &'r Sa)>;
+
+/// Finds the inbound SAs of a burst, and asks the table only once for a run of packets.
+pub struct Finder<'r> {
+    reading: &'r Reading<'r>,
+    with_destination: bool,
+    last_key: Option<LookupKey>,
+    last: Found<'r>,
+}
+
+impl<'r> Finder<'r> {
+    #[inline(always)]
+    pub fn new(reading: &'r Reading) -> Self {
+        let with_destination = reading.has_keys_with_destination();
+        Self { reading, with_destination, last_key: None, last: None }
     }
-    reading.find(&key(packet, work, false))
+
+    /// The SA that the application has named.
+    #[inline(always)]
+    pub fn named(&mut self, id: Option<IpsecSaId>) -> Found<'r> {
+        let id = id?;
+        if self.last.is_none_or(|(last, _)| last != id) {
+            self.last = self.reading.enabled(id, IpsecDirection::Inbound).map(|sa| (id, sa));
+        }
+        self.last
+    }
+
+    /// The SA of a packet whose [`headers`] have been found.
+    #[inline(always)]
+    pub fn look_up(&mut self, packet: &Packet, work: &Work) -> Found<'r> {
+        let first_key = key(packet, work, self.with_destination);
+        if self.last_key != Some(first_key) {
+            self.last_key = Some(first_key);
+            self.last = self.reading.find(&first_key);
+            if self.last.is_none() && self.with_destination {
+                self.last = self.reading.find(&key(packet, work, false));
+            }
+        }
+        self.last
+    }
 }

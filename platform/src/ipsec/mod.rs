@@ -21,6 +21,7 @@ mod result;
 mod transform;
 
 mod table;
+mod view;
 
 mod sa;
 

@@ -73,7 +73,11 @@ pub fn process(
             (work.sa, work.error) = (None, Some(IpsecError::NoSa));
             continue;
         };
-        work.attempt(|work| encapsulate::plan(sa, packet, request.options(index), work));
+        work.attempt_with(
+            sa,
+            #[inline(always)]
+            |sa, work| encapsulate::plan(sa, packet, request.options(index), work),
+        );
     }
 
     let table = reading.table();
@@ -84,9 +88,11 @@ pub fn process(
         packets.iter_mut().zip(works.iter_mut()).zip(&**sas).enumerate()
     {
         if let Some(sa) = sa {
-            work.attempt(|work| {
-                encapsulate::write(config, sa, packet, request.options(index), work)
-            });
+            work.attempt_with(
+                sa,
+                #[inline(always)]
+                |sa, work| encapsulate::write(config, sa, packet, request.options(index), work),
+            );
         }
     }
     if is_scattered {

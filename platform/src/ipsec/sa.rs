@@ -23,12 +23,11 @@ use crate::queue::Queue;
 /// It holds 4,096 numbers.
 pub type Window = ReplayWindow<65>;
 
-/// An outbound tunnel's addresses.
+/// An outbound tunnel's source and destination.
 #[derive(Clone, Copy)]
 pub enum Tunnel {
-    /// Source and destination, as in the header.
-    V4([u8; 8]),
-    V6([u8; 32]),
+    V4([u32; 2]),
+    V6([[u8; 16]; 2]),
 }
 
 /// The fields are in the order of their use, so that a packet touches few cache lines.
@@ -39,6 +38,8 @@ pub struct Sa {
     pub direction: IpsecDirection,
     pub protocol: IpsecProtocol,
     pub is_tunnel: bool,
+    /// Whether it takes [the short way](super::view).
+    pub is_usual: bool,
     pub esn: bool,
     pub suite: Suite,
     pub udp_ports: Option<(u16, u16)>,
@@ -100,6 +101,7 @@ impl Sa {
             window: Window::new(if has_window { params.replay_window } else { 0 }),
             errors: ErrorCounts::default(),
         };
+        let has_extras = params.udp_ports.is_some() || params.decrement_ttl;
         Ok(Self {
             key: LookupKey::of_sa(params.protocol, params.spi, params.lookup)
                 .filter(|_| is_inbound),
@@ -107,6 +109,7 @@ impl Sa {
             direction: params.direction,
             protocol: params.protocol,
             is_tunnel,
+            is_usual: is_tunnel && suite == Suite::USUAL && !has_extras,
             esn: params.esn,
             suite,
             udp_ports: params.udp_ports,
@@ -191,16 +194,9 @@ fn check(params: &IpsecSaParams<Queue>) -> Result<()> {
 }
 
 fn tunnel(params: &IpsecSaParams<Queue>) -> Result<Tunnel> {
-    fn join<const N: usize>(source: &[u8], destination: &[u8]) -> [u8; N] {
-        [source, destination].concat().try_into().expect("each address is half as long")
-    }
     match params.tunnel {
-        Some((IpAddr::V4(from), IpAddr::V4(to))) => {
-            Ok(Tunnel::V4(join(&from.octets(), &to.octets())))
-        }
-        Some((IpAddr::V6(from), IpAddr::V6(to))) => {
-            Ok(Tunnel::V6(join(&from.octets(), &to.octets())))
-        }
+        Some((IpAddr::V4(from), IpAddr::V4(to))) => Ok(Tunnel::V4([from.into(), to.into()])),
+        Some((IpAddr::V6(from), IpAddr::V6(to))) => Ok(Tunnel::V6([from.octets(), to.octets()])),
         Some((from, to)) => {
             Err(error!(Invalid, "a tunnel's ends {from} and {to} differ in their IP version"))
         }

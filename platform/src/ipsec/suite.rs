@@ -32,7 +32,7 @@ pub enum Integrity {
 }
 
 /// An SA's algorithms, as far as packets are shaped by them.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Suite {
     pub iv_kind: IvKind,
     pub integrity: Integrity,
@@ -77,6 +77,16 @@ fn auth_rules(auth: Auth) -> Option<(&'static [usize], &'static [usize])> {
 }
 
 impl Suite {
+    /// AES-GCM with its full ICV, and ChaCha20-Poly1305.
+    pub const USUAL: Self = Self {
+        iv_kind: IvKind::Salted,
+        integrity: Integrity::Aead,
+        iv_len: 8,
+        icv_len: 16,
+        salt_len: 4,
+        block_len: 1,
+    };
+
     /// Checks an SA's algorithms, and says what session it needs. The engine checks the keys.
     pub fn choose<Q>(params: &IpsecSaParams<Q>) -> Result<(Self, CryptoSessionParams)> {
         let (cipher, auth) = (params.cipher, params.auth);

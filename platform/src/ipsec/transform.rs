@@ -10,27 +10,28 @@ use odp_api::ipsec::{IpsecDirection, IpsecError};
 
 use super::sa::Sa;
 use super::suite::{Integrity, IvKind};
+use super::view::View;
 use super::work::{AH_HEADER_LEN, BURST, ESP_HEADER_LEN, Layout, Work};
 use super::{ah, frame};
 use crate::crypto::engine::{self, Digest, Job, Span, Status};
 use crate::event::Packet;
 
 /// The length of the ESP or AH header up to its IV.
-#[inline]
-pub fn header_len(sa: &Sa) -> usize {
+#[inline(always)]
+pub fn header_len(sa: &View) -> usize {
     if sa.is_ah() { AH_HEADER_LEN } else { ESP_HEADER_LEN }
 }
 
 /// The least length of all between the IP or UDP header and the payload.
-#[inline]
-pub fn overhead(sa: &Sa) -> usize {
+#[inline(always)]
+pub fn overhead(sa: &View) -> usize {
     let icv_len = if sa.is_ah() { sa.suite.icv_len } else { 0 };
     header_len(sa) + usize::from(sa.suite.iv_len + icv_len)
 }
 
 /// Notes the IV and the additional data. `header` starts at ESP or AH, and has the IV.
 #[inline(always)]
-pub fn note_inputs(sa: &Sa, header: &[u8], work: &mut Work) {
+pub fn note_inputs(sa: &View, header: &[u8], work: &mut Work) {
     let iv = &header[header_len(sa)..];
     work.nonce = *sa.nonce;
     match sa.suite.iv_kind {
@@ -52,14 +53,14 @@ pub fn note_inputs(sa: &Sa, header: &[u8], work: &mut Work) {
 }
 
 /// Whether the ICV is of other bytes than the packet has.
-#[inline]
-fn needs_changes(sa: &Sa) -> bool {
+#[inline(always)]
+fn needs_changes(sa: &View) -> bool {
     sa.is_ah() || sa.esn && sa.suite.integrity == Integrity::Gmac
 }
 
 /// The packet is unshared, ends with its IP packet, and has all before the payload in one segment.
 #[inline(always)]
-pub fn prepare(sa: &Sa, packet: &mut Packet, work: &mut Work) -> Result<(), IpsecError> {
+pub fn prepare(sa: &View, packet: &mut Packet, work: &mut Work) -> Result<(), IpsecError> {
     if needs_changes(sa) { change(sa, packet, work) } else { Ok(()) }
 }
 
@@ -95,10 +96,10 @@ fn restore(sa: &Sa, packet: &mut Packet, work: &Work) -> Result<(), IpsecError> 
 }
 
 #[inline(always)]
-fn job<'a>(sa: &'a Sa, packet: &'a mut Packet, work: &'a Work) -> Job<'a> {
+fn job<'a>(sa: &View<'a>, packet: &'a mut Packet, work: &'a Work) -> Job<'a> {
     let Layout { network, ipsec, payload, end, .. } = work.layout;
     let between = |start: usize, end: usize| Span::new(start, end - start);
-    let mut job = Job::new(&sa.session, packet);
+    let mut job = Job::new(&sa.sa.session, packet);
     job.cipher_iv = &work.nonce;
     job.auth_iv = &work.nonce;
     job.aad = &work.aad;
@@ -134,16 +135,26 @@ pub fn prefetch_keys(sas: &[Option<&Sa>]) {
 pub fn run(packets: &mut [Packet], works: &mut [Work], sas: &[Option<&Sa>]) {
     if let ([packet], [work], [sa]) = (&mut *packets, &mut *works, sas) {
         if let Some(sa) = sa.filter(|_| work.is_ok()) {
-            let status = engine::process_one(job(sa, packet, work));
+            let status = engine::process_one(job(&View::of(sa), packet, work));
             conclude(sa, packet, work, status);
         }
         return;
     }
     let mut statuses = [Status::DeviceFailed; BURST];
-    let all = packets.iter_mut().zip(&*works).zip(sas);
-    let jobs = all.filter_map(
+    let mut all = packets.iter_mut().zip(&*works).zip(sas);
+    // Unlike `filter_map`, this is inlined, so that no job is built in memory.
+    let jobs = std::iter::from_fn(
         #[inline(always)]
-        |((packet, work), sa)| Some(job(sa.filter(|_| work.is_ok())?, packet, work)),
+        || loop {
+            let ((packet, work), sa) = all.next()?;
+            if let Some(sa) = sa.filter(|_| work.is_ok()) {
+                return Some(View::with(
+                    sa,
+                    #[inline(always)]
+                    move |sa| job(sa, packet, work),
+                ));
+            }
+        },
     );
     engine::process(jobs, &mut statuses);
 
@@ -157,7 +168,7 @@ pub fn run(packets: &mut [Packet], works: &mut [Work], sas: &[Option<&Sa>]) {
 
 #[inline(always)]
 fn conclude(sa: &Sa, packet: &mut Packet, work: &mut Work, status: Status) {
-    if needs_changes(sa) {
+    if !sa.is_usual && needs_changes(&View::of(sa)) {
         work.attempt(|work| restore(sa, packet, work));
     }
     work.attempt(|_| match status {

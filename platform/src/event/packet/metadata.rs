@@ -135,6 +135,13 @@ impl Packet {
         OVERRIDE_SHIFTS.map(|shift| (state >> shift & 1 != 0).then_some(state >> shift & 2 != 0))
     }
 
+    /// Whether it does so for any layer.
+    #[inline]
+    pub(crate) fn overrides_insertion(&self) -> bool {
+        let [l3, l4] = OVERRIDE_SHIFTS;
+        self.0.state() & (1 << l3 | 1 << l4) != 0
+    }
+
     #[inline]
     pub(super) fn override_insertion(&mut self, overrides: [Option<bool>; 2]) {
         for (shift, insert) in OVERRIDE_SHIFTS.into_iter().zip(overrides) {
