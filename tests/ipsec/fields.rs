@@ -121,7 +121,10 @@ fn a_dummy_carries_nothing_of_its_packet_and_arrives_as_a_dummy() {
     }
     let dummy = IpsecOptions::new().dummy(true);
     let padded = IpsecOptions::new().tfc_padding(1);
-    for (params, options) in [(transport(gcm(1)), dummy), (ah(1), dummy), (ah(1), padded)] {
+    let wide = IpsecOptions::new().outer(OuterFields::new().dscp(64));
+    for (params, options) in
+        [(transport(gcm(1)), dummy), (gcm(1), wide), (ah(1), dummy), (ah(1), padded)]
+    {
         let sent = rig.send(&rig.sa(&params), rig.packet(&udp(7, 0)), options);
         assert_eq!(bytes(sent), Err(IpsecError::Protocol));
     }
@@ -161,5 +164,18 @@ fn an_sa_that_is_made_again_repeats_no_iv() {
         // A CBC IV is no counter: no two have a half in common.
         let halves: HashSet<_> = seen.iter().flat_map(|iv| iv.chunks(8)).collect();
         assert_eq!(halves.len(), 150 * iv_len / 8);
+    }
+}
+
+#[test]
+fn a_payload_that_has_passed_a_nat_has_a_right_checksum() {
+    let rig = Rig::with(&IpsecConfig::new().parse(Layer::L4).check_checksums(Checksums::all()));
+    let pair = rig.pair(&transport(gcm(9)).udp_ports(4500, 4500));
+    for protocol in [6, 17] {
+        let mut frame = rig.protect(&pair.sender, &framed(&ipv4(protocol, &[], 0, 7, 9))).unwrap();
+        frame[IP + 12..][..4].copy_from_slice(&[203, 0, 113, 5]);
+        frame[IPSEC..][..2].copy_from_slice(&61_000_u16.to_be_bytes());
+        let received = rig.receive(IpsecSas::Lookup, rig.packet(&mended(frame))).unwrap();
+        assert_eq!(received.headers().l4_checksum, ChecksumStatus::Good);
     }
 }

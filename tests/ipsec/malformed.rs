@@ -115,6 +115,8 @@ fn a_packet_with_no_sa_comes_back_unchanged_and_is_counted() {
     fragment[IP + 6] = 0x20;
     let cases = [
         (udp(7, 30), NoSa),
+        (framed(&ipv4(6, &[], 0x2000, 7, 12)), NoSa),
+        (framed(&ipv6(6, &[(44, [0, 1, 0, 0, 0, 0])], 7, 12)), NoSa),
         (ethernet(&[], 0x0806, &[0; 28]), NoSa),
         (rig.protect(&rig.sa(&null(10)), &udp(7, 0)).unwrap(), NoSa),
         (rig.protect(&rig.sa(&ah(9)), &udp(7, 0)).unwrap(), NoSa),

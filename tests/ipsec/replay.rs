@@ -18,7 +18,7 @@ fn numbered(rig: &Rig, params: &Params, number: u64) -> Vec<u8> {
 #[test]
 fn the_window_takes_each_number_once_and_none_before_it() {
     let rig = Rig::new();
-    for (params, size) in [(gcm(9), 32), (ah(9), 100), (gcm(9).esn(true), 4096)] {
+    for (params, size) in [(gcm(9), 32), (ah(9), 100), (cbc(9), 4096)] {
         let sa = rig.sa(&inbound(params.clone()).replay_window(size));
         let error = |number| rig.unprotect(&numbered(&rig, &params, number)).err();
         let first = 10_000 - u64::from(size) + 1;

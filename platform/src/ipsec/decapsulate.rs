@@ -3,7 +3,7 @@
 //! Nothing in the packet is trusted, before its authentication or after.
 
 use odp_api::ipsec::{IpsecConfig, IpsecError};
-use odp_api::{Layer, Packet as _, ParseParams, Protocol};
+use odp_api::{Checksums, Layer, Packet as _, ParseParams, Protocol};
 
 use super::ip::{self, Extensions, IpHeader};
 use super::view::View;
@@ -125,6 +125,10 @@ pub fn strip(
     // An AH dummy with no link layer has nothing left but a byte of its header.
     frame::trim(packet, (payload - kept).min(payload_end - 1), payload_end)?;
 
+    if !sa.is_tunnel && sa.udp_ports.is_some() {
+        // A NAT has changed the addresses, but could not mend the checksum that covers them (RFC 3948, 3.1.2).
+        packet.insert_checksums_at(network, work.ip.is_ipv6, Checksums::TCP | Checksums::UDP);
+    }
     packet.0.forget_port_findings();
     let needs_headers = config.parse.is_some() || retained.is_some() || work.is_dummy;
     if needs_headers || packet.0.has_headers() {

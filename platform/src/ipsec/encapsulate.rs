@@ -41,7 +41,8 @@ pub fn plan(
         true => !options.dummy && options.tfc_padding == 0,
         false => !options.dummy || sa.is_tunnel,
     };
-    if !suits_options {
+    let fits = |outer: &OuterFields| outer.dscp < 1 << 6 && outer.flow_label <= FLOW_LABEL;
+    if !suits_options || !options.outer.as_ref().is_none_or(fits) {
         return Err(IpsecError::Protocol);
     }
     let network = match options.dummy {

@@ -24,7 +24,13 @@ pub fn headers(packet: &mut Packet, is_given: bool, work: &mut Work) -> Result<(
     let transport = network + work.ip.header_len as usize;
     let end = network + work.ip.len as usize;
     let ipsec = match work.ip.protocol {
-        _ if work.ip.is_fragment => return Err(IpsecError::Protocol),
+        mut protocol if work.ip.is_fragment => {
+            if work.ip.is_ipv6 {
+                [protocol] = bytes(packet, transport, end)?;
+            }
+            let is_ipsec = matches!(protocol, ip::ESP | ip::AH);
+            return Err(if is_ipsec { IpsecError::Protocol } else { not_ipsec });
+        }
         ip::ESP | ip::AH => transport,
         ip::UDP => behind_udp(packet, transport, end, is_given)?.ok_or(not_ipsec)?,
         _ => return Err(not_ipsec),

@@ -42,10 +42,12 @@ impl<const WORDS: usize> ReplayWindow<WORDS> {
         &self.words[(block % WORDS as u64) as usize]
     }
 
-    /// The extended number with these low bits that lies nearest to the top.
+    /// The first extended number with these low bits from the start of the window on (RFC 4303, A2.1).
+    /// With no window it is the one nearest to the top.
     #[inline]
     pub fn extend(&self, low: u32) -> u64 {
-        let least = self.top().saturating_sub(1 << 31);
+        let behind = self.size.checked_sub(1).unwrap_or(1 << 31);
+        let least = self.top().saturating_sub(behind.into());
         least.wrapping_add(low.wrapping_sub(least as u32).into())
     }
 

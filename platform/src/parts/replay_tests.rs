@@ -25,11 +25,12 @@ fn the_window_agrees_with_a_set_of_all_numbers() {
 }
 
 #[test]
-fn low_bits_extend_to_the_nearest_number() {
+fn low_bits_extend_to_a_number_in_the_window_or_beyond() {
     let window = ReplayWindow::<2>::new(64);
     assert_eq!(window.extend(u32::MAX), u32::MAX.into());
     window.update().accept((5 << 32) - 2);
     assert_eq!(window.extend(3), (5 << 32) + 3);
     window.update().accept((5 << 32) + 3);
     assert_eq!(window.extend(u32::MAX), (5 << 32) - 1);
+    assert_eq!(window.extend(3 << 30), (5 << 32) + (3 << 30));
 }
