@@ -177,7 +177,7 @@ fn a_long_burst_keeps_its_order_and_sets_its_failures_apart() {
     let rig = Rig::new();
     let pairs = [gcm(1), cbc(2), ah(3)].map(|params| rig.pair(&params));
     let stale = rig.sa(&gcm(4)).id();
-    let is_stale = |index: usize| index % 31 == 0;
+    let is_stale = |index: usize| index.is_multiple_of(31);
     let sa = |index: usize| if is_stale(index) { stale } else { pairs[index / 2 % 3].sender.id() };
     let sas: Vec<_> = (0..100).map(sa).collect();
     let (mut packets, mut failed) = (Burst::<_, 100>::new(), Burst::<_, 3>::new());

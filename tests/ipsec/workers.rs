@@ -57,7 +57,7 @@ fn sas_come_and_go_under_traffic() {
     let lasting = rig.pair(&gcm(1).replay_window(0));
     let (current, is_over) = (Mutex::new(lasting.sender.id()), AtomicBool::new(false));
     let change = |number: u32| {
-        let params = if number % 2 == 0 { gcm(number) } else { cbc(number) };
+        let params = if number.is_multiple_of(2) { gcm(number) } else { cbc(number) };
         let pair = Pair::new(ipsec, &params.replay_window(0)).unwrap();
         *current.lock().unwrap() = pair.sender.id();
         eventually(|| (pair.receiver.stats().unwrap().packets != 0).then_some(()));
