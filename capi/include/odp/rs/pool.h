@@ -150,6 +150,21 @@ typedef struct odp_pool_ext_param_t {
 	} pkt;
 } odp_pool_ext_param_t;
 
+typedef struct odp_dma_pool_capability_t {
+	uint32_t max_pools, max_num, max_uarea_size;
+	odp_bool_t uarea_persistence;
+	uint32_t min_cache_size, max_cache_size;
+} odp_dma_pool_capability_t;
+
+typedef struct odp_dma_pool_param_t {
+	uint32_t num, uarea_size;
+	struct {
+		void (*init_fn)(void *uarea, uint32_t size, void *args, uint32_t index);
+		void *args;
+	} uarea_init;
+	uint32_t cache_size;
+} odp_dma_pool_param_t;
+
 typedef struct odp_pool_info_t {
 	odp_pool_type_t type;
 	const char *name;
@@ -157,6 +172,7 @@ typedef struct odp_pool_info_t {
 	union {
 		odp_pool_param_t params;
 		odp_pool_ext_param_t pool_ext_param;
+		odp_dma_pool_param_t dma_pool_param;
 	};
 	struct {
 		uint32_t max_num;

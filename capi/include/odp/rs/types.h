@@ -14,3 +14,5 @@
 #include <odp/rs/ipsec.h>
 #include <odp/rs/proto_stats.h>
 #include <odp/rs/route.h>
+#include <odp/rs/stash.h>
+#include <odp/rs/dma.h>
