@@ -2,7 +2,7 @@
 
 use odp_api::crypto::{Auth, Cipher};
 
-use crate::rte::cryptodev::Info;
+use crate::rte::cryptodev::{Info, MB_KNOWS_SESSIONS_BY_NUMBER};
 
 /// The most bytes from the start of a job's first range to the end of its last. An mbuf and the
 /// multi-buffer library count in 16 bits, and the digest and the drivers' room need the rest.
@@ -40,8 +40,8 @@ impl Driver {
     pub fn has_cpu_call(self, cipher: Cipher, auth: Auth) -> bool {
         // The call has no place for a second IV, and counts in bytes.
         let is_wireless = cipher_counts_bits(cipher) || auth_counts_bits(auth);
-        // DPDK 22.11 does not pass the cipher's key with these MACs.
-        let loses_key = cipher != Cipher::Null && matches!(auth, Auth::AesCmac | Auth::AesXcbcMac);
+        // With these MACs DPDK 22.11 does not pass the cipher's key, and 24.11 overwrites a subkey.
+        let loses_key = matches!(auth, Auth::AesCmac | Auth::AesXcbcMac);
         // These need their IV or AAD laid out anew.
         let needs_copy = cipher == Cipher::AesCcm || auth == Auth::AesEia2;
         matches!(self, Self::AesniGcm | Self::AesniMb) && !(is_wireless || loses_key || needs_copy)
@@ -52,9 +52,13 @@ impl Driver {
         self == Self::AesniMb && matches!(cipher, Cipher::DesCbc | Cipher::TripleDesCbc)
     }
 
-    /// Whether its sessions work in a process other than the one that made them.
+    /// Whether several processes can use its sessions.
     pub fn shares_sessions(self) -> bool {
-        self != Self::Openssl
+        match self {
+            Self::Openssl => false,
+            Self::AesniMb => !MB_KNOWS_SESSIONS_BY_NUMBER,
+            _ => true,
+        }
     }
 
     /// Whether it may write the digest that it computed in place of verifying the given one.
