@@ -4,6 +4,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod ordered;
 mod round_trip;
 mod tunnel;
 
@@ -36,6 +37,18 @@ struct Args {
     /// The direction whose rate is the result: outbound, inbound or both
     #[arg(short = 'd', long, value_name = "WAY", default_value = "both")]
     direction: Direction,
+    /// Instead, have workers protect the packets of an ordered queue under one SA, and check their order
+    #[arg(long, conflicts_with_all = ["sas", "direction"])]
+    ordered: bool,
+    /// With --ordered: workers, each on a CPU of its own; 0 for all CPUs
+    #[arg(
+        short = 'c',
+        long = "num_cpu",
+        value_name = "N",
+        default_value_t = 1,
+        requires = "ordered"
+    )]
+    cpus: usize,
     /// Rounds
     #[arg(short = 'r', long = "num_round", value_name = "N", default_value_t = 100_000)]
     rounds: u64,
@@ -59,5 +72,8 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<()> {
     let frame = tunnel::frame(args.length)?;
     let odp = Instance::init(&InitParams::new())?;
-    round_trip::run(&odp, &frame, args)
+    match args.ordered {
+        true => ordered::run(&odp, &frame, args),
+        false => round_trip::run(&odp, &frame, args),
+    }
 }

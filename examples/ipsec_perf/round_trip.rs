@@ -11,11 +11,9 @@ use crate::{Args, Direction, MAX_BURST, tunnel};
 
 /// A prime above the number of tunnels, so that its multiples reach each in a scattered order.
 const STRIDE: usize = 104_729;
-/// Room for the tunnel's trailer in a packet's segment.
-const TRAILER_ROOM: usize = 32;
 
 pub fn run(odp: &Instance, frame: &[u8], args: &Args) -> Result<()> {
-    let size = (frame.len() + TRAILER_ROOM).max(2048);
+    let size = tunnel::segment_size(frame);
     let pool = odp.create_packet_pool(&PoolParams::new(MAX_BURST).size(size).cache(0))?;
     let ipsec = odp.ipsec(&IpsecConfig::new())?;
     // The first SA opens the crypto devices, which is no cost of an SA.

@@ -12,6 +12,8 @@ use crate::common::invalid;
 
 const ETHERNET: [u8; 14] = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 0x08, 0x00];
 const FIRST_SPI: u32 = 1000;
+/// Room for the tunnel's trailer in a packet's segment.
+const TRAILER_ROOM: usize = 32;
 
 /// An Ethernet frame with an IPv4 packet of `len` bytes.
 pub fn frame(len: usize) -> Result<Vec<u8>> {
@@ -24,6 +26,11 @@ pub fn frame(len: usize) -> Result<Vec<u8>> {
     ip[10..12].copy_from_slice(&sum.to_be_bytes());
     ip.resize(len, 0);
     Ok([&ETHERNET[..], &ip].concat())
+}
+
+/// A size of segment that holds the frame once it is protected.
+pub fn segment_size(frame: &[u8]) -> usize {
+    (frame.len() + TRAILER_ROOM).max(2048)
 }
 
 /// One end of the tunnel with this number. Each tunnel has its own key.
