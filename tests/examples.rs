@@ -34,6 +34,7 @@ fn the_rate_benchmarks_do_the_work_that_they_report() {
         ("crypto_perf", "-l 4000 -b 8 -r 100", 800.0),
         ("ipsec_perf", "-l 20 -b 3 -r 100", 300.0),
         ("ipsec_perf", "-l 9000 -n 300 -d inbound -r 10", 320.0),
+        ("ipsec_perf", "--ordered -l 1400 -b 1 -r 5000", 5000.0),
         ("pool_perf", "-e 64 -b 1 -r 100", 100.0),
         ("pool_perf", "-e 64 -b 64 -r 100", 6400.0),
         ("sched_perf", "-q 2 -e 10 -b 5 -t atomic -f 1 --flows 3 -s 100", 100.0),

@@ -28,10 +28,11 @@ fn inbound_results_go_to_the_sas_queue_and_those_with_no_sa_to_the_default() {
     let mut packets = rig.protected(&rig.peer(7), 0..70);
     forge(&mut packets[1]);
     packets[2] = rig.protected(&rig.peer(8), 2..3).pop().unwrap();
+    packets[69].pull_tail(1).unwrap();
     rig.ipsec.inbound_async(&mut packets, IpsecSas::Lookup, default).unwrap();
     let front = vec![Clear(0), Failed(IpsecError::Authentication)];
-    assert_eq!(seen(queue), [front, clear(3..70)].concat());
-    assert_eq!(seen(default), [Failed(IpsecError::NoSa)]);
+    assert_eq!(seen(queue), [front, clear(3..69)].concat());
+    assert_eq!(seen(default), [Failed(IpsecError::NoSa), Failed(IpsecError::Protocol)]);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use odp::api::ipsec::{IpsecConfig, IpsecError, IpsecLimit, IpsecOptions, IpsecWarnings};
 use odp::prelude::*;
 
-use crate::common::{eventually, fails, frames};
+use crate::common::{device, eventually, fails, frames, skip_unless};
 use crate::events::Seen::{Clear, Disabled, Esp, Failed, Warning};
 use crate::events::*;
 
@@ -72,6 +72,29 @@ fn every_kind_of_input_keeps_only_the_packets_that_have_no_sa() {
         assert_eq!(seen(queue), [vec![Failed(IpsecError::Authentication)], clear(3..49)].concat());
     }
     rig.odp.destroy_class(class).unwrap();
+}
+
+#[test]
+fn an_input_keeps_its_order_whatever_context_polls_it() {
+    if skip_unless(device().is_none(), "an event device chooses which worker gets an event") {
+        return;
+    }
+    let rig = QueueRig::new();
+    let (port, queue) = (rig.odp.started("loop", &rig.pool, inline_in()), rig.odp.plain(0));
+    let (_sa, peer) = (rig.sa(inbound(7, queue)), rig.peer(7));
+    rig.odp.scheduled(SyncKind::Ordered, 0).enqueue_burst(&mut rig.packets(0..2)).unwrap();
+    let poll = |number: u32| {
+        send(&port, rig.protected(&peer, number..number + 1));
+        assert!(received(&port).is_empty());
+    };
+    let mut thread = rig.odp.enter(ThreadKind::Worker).unwrap();
+    let _earlier = thread.schedule(Wait::Forever).unwrap();
+    rig.odp.crowd(1, |_, other| {
+        let _later = other.schedule(Wait::Forever).unwrap();
+        poll(0);
+    });
+    poll(1);
+    assert_eq!(seen(queue), clear(0..2));
 }
 
 #[test]

@@ -10,6 +10,7 @@ use super::numbering::CallEnd;
 use super::work::BURST;
 use super::{frame, inbound, outbound};
 use crate::event::Packet;
+use crate::queue::enqueue::Turn;
 use crate::queue::places::Places;
 use crate::queue::{Queue, context, numbering};
 
@@ -33,12 +34,12 @@ impl Ipsec {
             let group = match group {
                 Ok(group) => group,
                 Err(Miss::NoSa) => {
-                    self.fail_for_no_sa(packets, default_queue)?;
+                    self.fail_for_no_sa(packets, sas, default_queue)?;
                     continue;
                 }
                 Err(miss) => return Err(miss.into()),
             };
-            let delivery = Delivery::reserve(group.queue(), &packets[..group.len()])?;
+            let delivery = Delivery::reserve(Turn::Await, group.queue(), &packets[..group.len()])?;
             let mut results =
                 self.open(packets, delivery.len(), inbound::Request::new(group.sas()));
             if let Some(class) = group.class() {
@@ -64,7 +65,8 @@ impl Ipsec {
     ) -> Result<(), Reason> {
         let mut call = OutboundCall::begin(self, packets, sas.into(), options);
         while let Some(group) = call.next_group()? {
-            let delivery = Delivery::reserve(group.queue(), &call.packets[..group.len()])?;
+            let delivery =
+                Delivery::reserve(Turn::Await, group.queue(), &call.packets[..group.len()])?;
             let results = call.protect(delivery.len(), false);
             delivery.enqueue(&self.config, results);
         }
@@ -98,10 +100,17 @@ impl Ipsec {
     }
 
     #[cold]
-    fn fail_for_no_sa(&self, packets: &mut Batch<Packet>, queue: Queue) -> Result<(), Reason> {
+    fn fail_for_no_sa(
+        &self,
+        packets: &mut Batch<Packet>,
+        sas: IpsecSas,
+        queue: Queue,
+    ) -> Result<(), Reason> {
         Places::check(queue)?;
-        let delivery = Delivery::reserve(queue, &packets[..1])?;
-        let results = self.open(packets, 1, inbound::Request::new(IpsecSas::Each(&[])));
+        let delivery = Delivery::reserve(Turn::Await, queue, &packets[..1])?;
+        let sas = if sas == IpsecSas::Lookup { sas } else { IpsecSas::Each(&[]) };
+        let request = inbound::Request { has_missed: true, ..inbound::Request::new(sas) };
+        let results = self.open(packets, 1, request);
         delivery.enqueue(&self.config, results);
         Ok(())
     }

@@ -8,6 +8,7 @@ use super::work::BURST;
 use crate::classifier::entry;
 use crate::event::{Event, FailedPacket, Packet, VectorPool};
 use crate::queue::Queue;
+use crate::queue::enqueue::Turn;
 use crate::queue::places::Places;
 
 pub type Packets = Burst<Packet, BURST>;
@@ -59,8 +60,8 @@ pub struct Delivery {
 
 impl Delivery {
     /// For at least one of the packets.
-    pub fn reserve(queue: Queue, packets: &[Packet]) -> Result<Self, Reason> {
-        let places = Places::reserve(queue, packets)?;
+    pub fn reserve(turn: Turn, queue: Queue, packets: &[Packet]) -> Result<Self, Reason> {
+        let places = Places::reserve_by(turn, queue, packets)?;
         let for_failures = queue.aggregator_index().map(|_| places.in_base_queue()).transpose()?;
         Ok(Self { places, for_failures })
     }

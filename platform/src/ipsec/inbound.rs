@@ -20,12 +20,14 @@ pub struct Request<'a> {
     /// Whether the packets come straight from a port. Those with no SA then fail with no result and
     /// no count, and the others keep the outer headers that the configuration asks for.
     pub is_inline: bool,
+    /// Whether a look-up has already missed, so that an SA which has come since must not be found.
+    pub has_missed: bool,
 }
 
 impl<'a> Request<'a> {
     #[inline]
     pub fn new(sas: IpsecSas<'a>) -> Self {
-        Self { sas, first: 0, is_inline: false }
+        Self { sas, first: 0, is_inline: false, has_missed: false }
     }
 }
 
@@ -56,7 +58,7 @@ pub fn process(
     for (index, (packet, work)) in packets.iter_mut().zip(works.iter_mut()).enumerate() {
         let found = match is_given {
             true => finder.named(request.sas.of(request.first + index)),
-            false if work.is_ok() => finder.look_up(packet, work),
+            false if work.is_ok() && !request.has_missed => finder.look_up(packet, work),
             false => None,
         };
         let _ = sas.push(found.map(|(_, sa)| sa));

@@ -11,6 +11,7 @@ use super::group::Group;
 use super::handle::Ipsec;
 use super::inbound;
 use crate::event::Packet;
+use crate::queue::enqueue::Turn;
 use crate::rte::subtype::Subtype;
 use crate::rte::{Counted, Shared};
 use crate::source;
@@ -67,6 +68,9 @@ impl InlineInput {
         if waited == 0 && into.room() != 0 {
             self.waiting = Packets::with_capacity(into.room());
             receive(&mut self.waiting);
+            if !self.waiting.is_empty() {
+                source::inputs::note_diverted();
+            }
         }
         while !self.waiting.is_empty() && into.room() != 0 && self.dispose_of_front(into) {}
         if self.waiting.len() != waited {
@@ -91,7 +95,7 @@ impl InlineInput {
             }
         };
         drop(reading);
-        match Delivery::reserve(group.queue(), &self.waiting[..group.len()]) {
+        match Delivery::reserve(Turn::Ignore, group.queue(), &self.waiting[..group.len()]) {
             Ok(delivery) => self.process(&group, delivery, into),
             Err(Reason::Full) if self.is_lossless => return false,
             Err(_) => {

@@ -11,6 +11,7 @@ use super::work::Work;
 use super::{frame, result};
 use crate::event::Packet;
 use crate::queue::Queue;
+use crate::queue::enqueue::Turn;
 use crate::queue::places::Places;
 use crate::queue::tail::TailGuard;
 use crate::source;
@@ -54,7 +55,8 @@ impl Ipsec {
         let mut call = OutboundCall::begin(self, packets, sas.into(), options);
         source::flush_outputs();
         while let Some(group) = call.next_group()? {
-            let for_failures = Delivery::reserve(group.queue(), &call.packets[..group.len()])?;
+            let for_failures =
+                Delivery::reserve(Turn::Await, group.queue(), &call.packets[..group.len()])?;
             let front = &mut call.packets[..for_failures.len()];
             // The port would set a completion aside for a packet that may never come.
             front.iter_mut().for_each(|packet| packet.0.clear_request());

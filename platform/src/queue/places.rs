@@ -5,6 +5,7 @@
 
 use odp_api::{Batch, IntoEvent, Reason};
 
+use super::enqueue::Turn;
 use super::handle::{Kind, Queue};
 use super::held_back::{EmptyRun, PAGE_EVENTS};
 use super::slot::Slot;
@@ -39,7 +40,16 @@ impl Places {
     /// Reserves at least one place in a queue that has been [checked](Self::check), and at most one for
     /// each of the `samples`. These are not empty, and an aggregator judges the results by them.
     pub fn reserve<E: IntoEvent<Dpdk>>(queue: Queue, samples: &[E]) -> Result<Self, Reason> {
-        let awaits_turn = queue.keeps_order() && !context::has_turn();
+        Self::reserve_by(Turn::Await, queue, samples)
+    }
+
+    /// The same, for a source too, which runs in any context and ignores that.
+    pub fn reserve_by<E: IntoEvent<Dpdk>>(
+        turn: Turn,
+        queue: Queue,
+        samples: &[E],
+    ) -> Result<Self, Reason> {
+        let awaits_turn = turn == Turn::Await && queue.keeps_order() && !context::has_turn();
         let run = context::empty_run()?;
         let samples = Event::all_of(&samples[..samples.len().min(Self::MAX)]);
         let reserved = reservation::reserve(queue, samples, !awaits_turn)?;

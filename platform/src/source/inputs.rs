@@ -20,6 +20,8 @@ thread_local! {
     static NEXT_POLL: Cell<Time> = const { Cell::new(Time::from_nanos(0)) };
     /// Whether the thread's last poll left packets behind.
     static HAS_MORE: Cell<bool> = const { Cell::new(false) };
+    /// Whether an input has given the thread fewer packets than it has received, since the thread last asked.
+    static HAS_DIVERTED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Says whether there are any. One thread at a time calls this.
@@ -68,7 +70,13 @@ pub fn poll_now() -> bool {
 
 /// Whether the thread should poll again rather than sleep, though it has found no event.
 pub fn have_more() -> bool {
-    are_present() && HAS_MORE.get()
+    HAS_DIVERTED.take() || are_present() && HAS_MORE.get()
+}
+
+/// Says that an input, classified or not, may seem empty only because its packets have gone elsewhere.
+#[inline]
+pub fn note_diverted() {
+    HAS_DIVERTED.set(true);
 }
 
 /// Adds the packets that have arrived at a port's input to the burst, and returns how many.
