@@ -83,8 +83,9 @@ fn an_input_keeps_its_order_whatever_context_polls_it() {
     let (port, queue) = (rig.odp.started("loop", &rig.pool, inline_in()), rig.odp.plain(0));
     let (_sa, peer) = (rig.sa(inbound(7, queue)), rig.peer(7));
     rig.odp.scheduled(SyncKind::Ordered, 0).enqueue_burst(&mut rig.packets(0..2)).unwrap();
-    let poll = |number: u32| {
-        send(&port, rig.protected(&peer, number..number + 1));
+    let protected = rig.protected(&peer, 0..2);
+    let poll = |number: usize| {
+        port.output(0).unwrap().send(protected[number].copy(&rig.pool).unwrap()).unwrap();
         assert!(received(&port).is_empty());
     };
     let mut thread = rig.odp.enter(ThreadKind::Worker).unwrap();
