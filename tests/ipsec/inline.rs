@@ -53,7 +53,10 @@ fn every_kind_of_input_keeps_only_the_packets_that_have_no_sa() {
         let mut usual = Vec::<Packet>::new();
         eventually(|| {
             let event = match port.input_queues() {
-                [] if !config.classify => return Some(usual = received(&port)),
+                [] if !config.classify => {
+                    usual = received(&port);
+                    return Some(());
+                }
                 [plain] if config.input_queues == Some(QueueParams::plain()) => {
                     plain.dequeue().ok()
                 }

@@ -191,7 +191,11 @@ fn an_sa_that_is_disabled_under_traffic_has_its_status_behind_every_result() {
             assert!(matches!(result, Ok(()) | Err(Reason::Destroyed)));
             accepted.fetch_add((offered - packets.len()) as u32, SeqCst);
         };
-        let disable = |count| (count == moment).then(|| sa.disable().unwrap()).unwrap_or(());
+        let disable = |count| {
+            if count == moment {
+                sa.disable().unwrap()
+            }
+        };
         let mut all = collect_during(results, || serve(&rig, work), disable);
         assert_eq!((all.len() as u32 - 1, seen(results)), (accepted.into_inner(), vec![]));
         all.retain(|event| *event != Failed(IpsecError::NoSa));
