@@ -4,6 +4,14 @@
  */
 #pragma once
 
+/* ODP's own headers bring these, and programs rely on it. */
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/types.h>
+
+#include <odp/autoheader_external.h>
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -18,6 +26,12 @@ extern "C" {
 #include <odp/rs/events.h>
 #include <odp/rs/packet_data.h>
 #include <odp/rs/packet_meta.h>
+#include <odp/rs/deprecated.h>
+
+/* The absent chapters. */
+#include <odp/rs/comp.h>
+#include <odp/rs/ml.h>
+#include <odp/rs/tm.h>
 
 #ifdef __cplusplus
 }

@@ -27,7 +27,7 @@ pub fn set_capability(capa: &mut odp_pktio_capability_t, can: &PktioCapability) 
 
     let completion = &mut capa.tx_compl;
     (completion.queue_type_sched, completion.queue_type_plain) = (true, true);
-    completion.set__deprecated_mode_all(1);
+    completion.set_mode_all(1);
     completion.set_mode_event(1);
     completion.set_mode_poll(1);
     completion.max_compl_id = u16::MAX.into();
@@ -56,7 +56,7 @@ pub fn features(config: &odp_pktio_config_t) -> Outcome<TransmitFeatures> {
     if completion.mode_poll() != 0 {
         completion_id(completion.max_compl_id)?;
     }
-    let has_events = completion.mode_event() != 0 || output._deprecated_tx_compl_ena() != 0;
+    let has_events = completion.mode_event() != 0 || output.tx_compl_ena() != 0;
     let mut features = TransmitFeatures::empty();
     features.set(TransmitFeatures::COMPLETION_EVENTS, has_events);
     features.set(TransmitFeatures::COMPLETION_POLLING, completion.mode_poll() != 0);

@@ -63,6 +63,10 @@ unsafe extern "C" fn odp_timer_pool_create(
     })
 }
 
+/// Deprecated. A pool runs from the start, so nothing is left to do.
+#[unsafe(no_mangle)]
+extern "C" fn odp_timer_pool_start() {}
+
 /// A pool runs from the start, so this only checks the handles.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn odp_timer_pool_start_multi(

@@ -14,8 +14,8 @@
 #define ODP_VERSION_API_NUM(generation, major, minor) ((generation) << 24 | (major) << 16 | (minor) << 8)
 #define ODP_VERSION_API ODP_VERSION_API_NUM(1, 47, 0)
 #define ODP_VERSION_API_STR "1.47.0"
-#define ODP_DEPRECATED_API 0
-#define ODP_DEPRECATE(name) _deprecated_##name
+#define ODP_VERSION_STR_EXPAND(text) #text
+#define ODP_VERSION_TO_STR(number) ODP_VERSION_STR_EXPAND(number)
 
 #define ODP_NORETURN __attribute__((__noreturn__))
 #define ODP_WEAK_SYMBOL __attribute__((__weak__))

@@ -110,7 +110,7 @@ typedef union odp_pktout_config_opt_t {
 	struct {
 		uint64_t ts_ena : 1, ipv4_chksum_ena : 1, udp_chksum_ena : 1, tcp_chksum_ena : 1,
 			sctp_chksum_ena : 1, ipv4_chksum : 1, udp_chksum : 1, tcp_chksum : 1,
-			sctp_chksum : 1, no_packet_refs : 1, aging_ena : 1, _deprecated_tx_compl_ena : 1,
+			sctp_chksum : 1, no_packet_refs : 1, aging_ena : 1, tx_compl_ena : 1,
 			proto_stats_ena : 1;
 	} bit;
 	uint64_t all_bits;
@@ -295,7 +295,7 @@ typedef struct odp_pktio_capability_t {
 	uint64_t max_tx_aging_tmo_ns;
 	struct {
 		odp_bool_t queue_type_sched, queue_type_plain;
-		uint32_t _deprecated_mode_all : 1, mode_event : 1, mode_poll : 1;
+		uint32_t mode_all : 1, mode_event : 1, mode_poll : 1;
 		uint32_t max_compl_id;
 	} tx_compl;
 	struct {

@@ -165,6 +165,15 @@ typedef struct odp_dma_pool_param_t {
 	uint32_t cache_size;
 } odp_dma_pool_param_t;
 
+typedef struct odp_ml_compl_pool_param_t {
+	uint32_t num, uarea_size;
+	struct {
+		void (*init_fn)(void *uarea, uint32_t size, void *args, uint32_t index);
+		void *args;
+	} uarea_init;
+	uint32_t cache_size;
+} odp_ml_compl_pool_param_t;
+
 typedef struct odp_pool_info_t {
 	odp_pool_type_t type;
 	const char *name;
@@ -173,6 +182,7 @@ typedef struct odp_pool_info_t {
 		odp_pool_param_t params;
 		odp_pool_ext_param_t pool_ext_param;
 		odp_dma_pool_param_t dma_pool_param;
+		odp_ml_compl_pool_param_t ml_pool_param;
 	};
 	struct {
 		uint32_t max_num;
