@@ -14,7 +14,7 @@ use syn::{
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// `handles.rs` has these, each one word.
-const HANDLES: &str = "odp_(buffer|event|event_vector|packet|packet_buf|packet_tx_compl|packet_vector|pktio|pool|queue|shm|timer_pool|timer|timeout)_t";
+const HANDLES: &str = "odp_(buffer|event|event_vector|packet|packet_buf|packet_tx_compl|packet_vector|pktio|pool|queue|shm|stash|timer_pool|timer|timeout)_t";
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=src\ncargo::rerun-if-changed=include");
@@ -160,6 +160,7 @@ fn c_name(rust: &str) -> String {
     match rust {
         "c_char" | "c_int" | "c_void" => rust[2..].into(),
         "c_uint" => "unsigned int".into(),
+        "usize" => "uintptr_t".into(),
         "u8" | "u16" | "u32" | "u64" => format!("uint{}_t", &rust[1..]),
         "i8" | "i16" | "i32" | "i64" => format!("int{}_t", &rust[1..]),
         _ => rust.into(),

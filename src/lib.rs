@@ -44,6 +44,7 @@ pub mod dpdk {
     pub use odp_dpdk::{Completion, FailedPacket, ProtoStats, TransmitCompletion, TransmitRequest};
     pub use odp_dpdk::{CryptoOp, CryptoSession};
     pub use odp_dpdk::{Ipsec, IpsecOutput, IpsecSa, IpsecStatus};
+    pub use odp_dpdk::{Stash, StashObject};
 }
 
 /// The DPDK platform's types, the plain types, and the methods of every trait.

@@ -6,6 +6,7 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull, null_mut};
 
 use odp::prelude::*;
+use odp_dpdk::skin;
 
 use crate::call::{Failure, Outcome, require};
 
@@ -17,6 +18,7 @@ pub type odp_packet_buf_t = Word<PacketBuffer>;
 pub type odp_packet_tx_compl_t = Word<TransmitCompletion>;
 pub type odp_packet_vector_t = Word<Vector>;
 pub type odp_queue_t = Word<Queue>;
+pub type odp_stash_t = Word<skin::Registered<skin::stash::StashRing>>;
 pub type odp_timeout_t = Word<Timeout>;
 pub type odp_timer_t = Word<Timer>;
 pub type odp_pktio_t = Entry<PktioKind>;
@@ -55,6 +57,13 @@ impl<T> Word<T> {
     #[inline]
     pub fn word(self) -> Option<NonNull<u8>> {
         NonNull::new(self.0)
+    }
+
+    /// The handle that C already has of this object.
+    pub fn alias(value: &T) -> Self {
+        const { assert!(size_of::<T>() == size_of::<Self>()) };
+        // SAFETY: each such `T` is transparent over a word.
+        unsafe { transmute_copy(value) }
     }
 
     /// The same handle as another type of event.

@@ -99,6 +99,8 @@ fn end() -> Outcome<()> {
     // A closed port's queue stays while its context is held, and goes with the instance.
     let has_queues = !odp.queues().into_iter().all(queue_info::is_of_platform);
     if are_empty && !has_queues && thread::count() == 0 {
+        // SAFETY: no thread is left in ODP.
+        unsafe { crate::stash::destroy_all() };
         global.tables = None;
     }
     if let Err(refused) = odp.term() {

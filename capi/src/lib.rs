@@ -47,6 +47,7 @@ mod schedule;
 mod schedule_group;
 mod settings;
 mod shm;
+mod stash;
 mod tables;
 mod thread;
 mod time;

@@ -20,6 +20,7 @@ mod scheduler;
 
 mod pktio;
 mod route;
+mod stash;
 mod timer;
 
 mod ipsec;
@@ -64,6 +65,7 @@ pub use pktio::{Input, Output, Pktio};
 pub use queue::{Consumer, Producer, Queue};
 pub use route::{RouteChange, RouteReader, RouteTable, RouteTableParams, Routes};
 pub use scheduler::{Context, OrderLock};
+pub use stash::{Stash, StashObject};
 pub use timer::{Timer, TimerPool};
 
 /// A barrier and locks for threads that have a CPU each: they spin instead of sleeping.

@@ -21,6 +21,7 @@ use crate::{
 pub use crate::event::pool::MAX_POOLS;
 pub use crate::event::population::Population;
 pub use crate::instance::{thread_count, threads};
+pub use crate::memory::Registered;
 pub use crate::parts::{RecursiveRwLock, RecursiveSpinLock};
 pub use crate::pktio::limit_datagram_frames;
 pub use crate::queue::MAX_QUEUES;
@@ -30,6 +31,7 @@ pub use crate::queue::context::{
 pub use crate::queue::numbering::long_waits as long_waits_for_numbers;
 pub use crate::rte::POOL_NAME_START;
 pub use crate::rte::dynamic::LAYOUT as MBUF_LAYOUT;
+pub use crate::stash::ring as stash;
 
 /// The bytes before a new packet's data.
 pub const HEADROOM: usize = rte::HEADROOM as usize;

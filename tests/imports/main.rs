@@ -12,7 +12,7 @@ const STOREYS: &[&[&str]] = &[
     &["embed", "skin"],
     &["instance"],
     &["scheduler"],
-    &["pktio", "timer", "route"],
+    &["pktio", "timer", "route", "stash", "dma"],
     &["ipsec"],
     &["classifier", "crypto"],
     &["source"],

@@ -42,6 +42,8 @@ use crate::queue::directory;
 use crate::route::{self, RouteTable, RouteTableParams};
 use crate::sink::requests::proto_stats;
 use crate::source::completions;
+use crate::stash::ring::STASHES;
+use crate::stash::{Stash, StashObject};
 use crate::{BufferPool, Dpdk, PacketPool, Pktio, TimeoutPool, VectorPool, pktio, timer};
 
 /// How many living objects a failed `term` names.
@@ -92,6 +94,20 @@ impl Instance {
     /// The protocol statistics with this name.
     pub fn lookup_proto_stats(&self, name: &str) -> Option<ProtoStats> {
         ProtoStats::lookup(name)
+    }
+
+    /// Creates an empty stash with room for at least `count` objects.
+    pub fn create_stash<T: StashObject>(
+        &self,
+        name: Option<&str>,
+        count: usize,
+    ) -> Result<Stash<T>> {
+        Stash::create(name, count)
+    }
+
+    /// A stash that has this name, and objects of `T`'s size.
+    pub fn lookup_stash<T: StashObject>(&self, name: &str) -> Option<Stash<T>> {
+        Stash::lookup(name)
     }
 
     pub(crate) fn share(&self) -> InstanceShare {
@@ -150,6 +166,7 @@ impl odp_api::Instance<Dpdk> for Instance {
             thread_table::alive(),
             pktio::alive(),
             route::alive(),
+            STASHES.alive(),
             crypto::alive(),
             crate::classifier::inspect::alive(),
             proto_stats::alive(),

@@ -7,6 +7,7 @@ mod guard;
 
 mod barrier;
 pub mod flow_locks;
+mod head_tail;
 mod idle;
 pub mod interlock;
 #[cfg(test)]
@@ -35,6 +36,7 @@ pub mod wheel;
 mod worker_set;
 
 pub use barrier::Barrier;
+pub use head_tail::HeadTail;
 pub use idle::IdleWorkers;
 pub use lockfree::{Cell as LockFreeCell, LockFree};
 pub use numbering::Numbering;

@@ -13,6 +13,7 @@ pub mod cryptodev;
 pub mod dynamic;
 pub mod eal;
 pub mod eal_options;
+pub mod element_ring;
 pub mod ethconf;
 pub mod ethcontrol;
 pub mod ethdev;
