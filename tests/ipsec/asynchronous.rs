@@ -119,11 +119,7 @@ fn results_come_as_vectors_while_their_pool_has_any() {
 #[test]
 fn successes_are_classified_by_their_inner_headers_until_the_class_has_gone() {
     let rig = QueueRig::new();
-    let [own, even, odd] = [0; 3].map(|_| rig.odp.plain(0));
-    let classes =
-        [even, odd].map(|queue| rig.odp.create_class(&ClassParams::queue(queue)).unwrap());
-    let rule =
-        rig.odp.add_rule(classes[0], classes[1], &"udp.sport 1001".parse().unwrap()).unwrap();
+    let (own, ([even, odd], classes, rule)) = (rig.odp.plain(0), rig.even_and_odd());
     let (sa, peer) = (rig.sa(inbound(7, own).class(classes[0])), rig.peer(7));
     let mut packets = rig.protected(&peer, 0..5);
     forge(&mut packets[2]);

@@ -111,6 +111,15 @@ impl QueueRig {
         self.sa(params(IpsecDirection::Outbound, spi))
     }
 
+    /// A class for the even [frames](frame), and a rule from it to one for the odd, with their queues.
+    pub fn even_and_odd(&self) -> ([Queue; 2], [Class; 2], RuleId) {
+        let queues = [0; 2].map(|_| self.odp.plain(0));
+        let classes =
+            queues.map(|queue| self.odp.create_class(&ClassParams::queue(queue)).unwrap());
+        let is_odd = "udp.sport 1001".parse().unwrap();
+        (queues, classes, self.odp.add_rule(classes[0], classes[1], &is_odd).unwrap())
+    }
+
     pub fn packets(&self, numbers: Range<u32>) -> Packets {
         let mut packets = Packets::new();
         for number in numbers {

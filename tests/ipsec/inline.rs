@@ -121,11 +121,7 @@ fn retained_outer_headers_come_before_the_inner_packet() {
 #[test]
 fn inline_successes_are_classified_by_their_inner_headers_whatever_is_retained() {
     let rig = QueueRig::new();
-    let [own, even, odd] = [0; 3].map(|_| rig.odp.plain(0));
-    let classes =
-        [even, odd].map(|queue| rig.odp.create_class(&ClassParams::queue(queue)).unwrap());
-    let rule =
-        rig.odp.add_rule(classes[0], classes[1], &"udp.sport 1001".parse().unwrap()).unwrap();
+    let (own, ([even, odd], classes, rule)) = (rig.odp.plain(0), rig.even_and_odd());
     for ipsec in [IpsecConfig::new(), IpsecConfig::new().retain_outer(Layer::L3)] {
         let port = rig.odp.started("loop", &rig.pool, PktioConfig::new().inline_inbound(ipsec));
         let _sa = rig.sa(inbound(7, own).class(classes[0]));

@@ -216,23 +216,27 @@ fn the_reorder_window_delivers_and_locks_in_ticket_order() {
             window.end_early(me as u32, 0, |_| unreachable!());
         });
     };
-    check("reorder", &[three, slot_reused, locked, numbered, numbered_inside_a_lock]);
+    check(
+        "reorder",
+        &[three, slot_reused, locked, numbered::<2>, numbered::<3>, numbered_inside_a_lock],
+    );
 }
 
-/// The first context numbers two packets in a call each, and the second ends with one of its two left.
-fn numbered() {
-    let shared =
-        together(3, (reorder::Window::<4>::default(), Plain::default()), |(window, next), me| {
-            let (ticket, mut numbering) = (me as u32, Numbering::Before(2));
-            for &number in [&[0, 1][..], &[2], &[3]][me] {
-                numbering = numbering.enter(window, ticket, || false);
-                assert_eq!(next.replace(number + 1), number);
-                numbering = numbering.leave(window, ticket, 1, me == 2);
-            }
-            assert_eq!(numbering == Numbering::Passed, me != 1);
+/// The first context is given `GIVEN` packets, and numbers two in a call each. The second makes its last
+/// call with packets left.
+fn numbered<const GIVEN: u32>() {
+    together(2, (reorder::Window::<2>::default(), Plain::default()), |(window, next), me| {
+        let (ticket, mut numbering) = (me as u32, Numbering::Before(GIVEN));
+        for &number in [&[0, 1][..], &[2]][me] {
+            numbering = numbering.enter(window, ticket, || false);
+            assert_eq!(next.replace(number + 1), number);
+            numbering = numbering.leave(window, ticket, 1, me == 1);
+        }
+        assert_eq!(numbering == Numbering::Passed, me == 1 || GIVEN == 2);
+        if numbering != Numbering::Passed {
             window.end_early(ticket, 0, |_| unreachable!());
-        });
-    assert_eq!(shared.1.get(), 4);
+        }
+    });
 }
 
 /// The two contexts nest the hidden lock and the application's in opposite ways.
