@@ -214,6 +214,55 @@ static odp_crypto_ses_create_err_t refusal(const odp_crypto_session_param_t *par
 	return status;
 }
 
+static void a_legacy_operation_copies_its_input_to_the_output(void)
+{
+	odp_crypto_session_param_t param = gcm(ODP_CRYPTO_OP_ENCODE, ODP_CRYPTO_OP_TYPE_LEGACY, ODP_QUEUE_INVALID);
+
+	param.output_pool = pool;
+	odp_crypto_packet_op_param_t op = operation(param), ops[] = { op, op, op };
+	odp_packet_t in[] = { packet_of(zeros), packet_of(zeros), packet_of(zeros) };
+	odp_packet_t longer = packet_of(sealed), out[] = { in[0], longer, ODP_PACKET_INVALID };
+	uint8_t *extra = odp_packet_push_tail(longer, 1);
+
+	*extra = 7;
+	for (int i = 0; i < 3; i++)
+		odp_packet_user_ptr_set(in[i], &in[i]);
+	CHECK(odp_crypto_op(in, out, ops, 3) == 3 && out[0] == in[0] && out[1] == longer);
+	for (int i = 0; i < 3; i++) {
+		CHECK(odp_crypto_result(NULL, out[i]) == 0 && has(out[i], sealed, TEXT + TAG));
+		CHECK(odp_packet_user_ptr(out[i]) == &in[i]);
+	}
+	CHECK(odp_packet_len(longer) == TEXT + TAG + 1 && *extra == 7);
+	odp_packet_free_multi(out, 3);
+	CHECK(odp_crypto_session_destroy(op.session) == 0);
+}
+
+static void a_refused_legacy_operation_leaves_both_packets_to_the_caller(void)
+{
+	odp_queue_t queue = queue_of(4);
+	odp_crypto_packet_op_param_t op = operation(gcm(ODP_CRYPTO_OP_ENCODE, ODP_CRYPTO_OP_TYPE_LEGACY, queue));
+	odp_packet_t in = packet_of(zeros), out = odp_packet_alloc(pool, TEXT), none = ODP_PACKET_INVALID;
+	odp_event_t done;
+	int accepted = 0;
+
+	CHECK(odp_crypto_op_enq(&in, &out, &op, 1) < 0 && odp_crypto_op_enq(&in, &none, &op, 1) < 0);
+	CHECK(odp_packet_push_tail(out, TAG) != NULL);
+	while (odp_crypto_op_enq(&in, &out, &op, 1) == 1) {
+		accepted++;
+		in = packet_of(zeros);
+		out = packet_of(zeros);
+	}
+	CHECK(accepted > 0 && has(in, zeros, TEXT + TAG));
+	odp_packet_free(in);
+	odp_packet_free(out);
+	for (; accepted > 0; accepted--) {
+		while ((done = odp_queue_deq(queue)) == ODP_EVENT_INVALID) {}
+		CHECK(has(odp_crypto_packet_from_event(done), sealed, TEXT + TAG));
+		odp_event_free(done);
+	}
+	CHECK(odp_crypto_session_destroy(op.session) == 0 && odp_queue_destroy(queue) == 0);
+}
+
 static void a_bad_session_is_refused_by_cause(void)
 {
 	odp_crypto_session_param_t param;
@@ -230,7 +279,7 @@ static void a_bad_session_is_refused_by_cause(void)
 	REFUSED(param.auth_digest_len = 17, AUTH);
 	REFUSED(param.auth_alg = ODP_AUTH_ALG_NULL, ALG_COMBO);
 	REFUSED(param.op = 2, PARAMS);
-	REFUSED(param.op_type = 3, PARAMS);
+	REFUSED(param.op_type = ODP_CRYPTO_OP_TYPE_LEGACY + 1, PARAMS);
 	REFUSED(param.op_mode = ODP_CRYPTO_ASYNC, PARAMS);
 	REFUSED(param.null_crypto_enable = true, PARAMS);
 	CHECK(refusal(NULL) == ODP_CRYPTO_SES_ERR_PARAMS);
@@ -280,6 +329,8 @@ int main(int argc, char **argv ODP_UNUSED)
 	a_static_reference_keeps_its_bytes_and_stays_the_callers_if_it_is_refused();
 	a_full_queue_takes_a_part_of_a_burst_and_each_result_names_its_input();
 	a_received_packet_keeps_the_flags_that_it_came_with();
+	a_legacy_operation_copies_its_input_to_the_output();
+	a_refused_legacy_operation_leaves_both_packets_to_the_caller();
 	a_bad_session_is_refused_by_cause();
 
 	odp_packet_t all[PACKETS];

@@ -56,6 +56,11 @@ unsafe fn simple_op<'a>(session: &Session, param: &'a Param) -> CryptoOp<'a> {
 
 impl<'a> Operation<'a> {
     #[inline(always)]
+    fn is_legacy(&self) -> bool {
+        self.session.op_type == ODP_CRYPTO_OP_TYPE_LEGACY
+    }
+
+    #[inline(always)]
     fn op(&self) -> CryptoOp<'a> {
         let Self { session, param, .. } = *self;
         // SAFETY: the promise of `Call::operation`'s caller.
@@ -71,6 +76,20 @@ impl<'a> Operation<'a> {
 }
 
 impl<'a> Call<'a> {
+    /// The output packet that C has given for an operation, or the invalid one.
+    ///
+    /// # Safety
+    /// As for `operation`.
+    #[inline(always)]
+    unsafe fn given_output(self, index: usize) -> odp_packet_t {
+        // SAFETY: the caller's promise.
+        if self.outputs.is_null() {
+            Word::INVALID
+        } else {
+            unsafe { self.outputs.add(index).read() }
+        }
+    }
+
     /// # Safety
     /// The arrays, and all that they name, are as ODP's specification asks.
     #[inline(always)]
@@ -81,10 +100,10 @@ impl<'a> Call<'a> {
         let session = session.ok_or_else(|| invalid("a session is the invalid one"))?;
         require(session.completions.is_some() == self.is_async, "a session has the other op_mode")?;
         require(input.is_valid(), "an input packet is the invalid one")?;
-        let output = match session.op_type == ODP_CRYPTO_OP_TYPE_BASIC || self.outputs.is_null() {
-            true => Word::INVALID,
+        let output = match session.op_type {
+            ODP_CRYPTO_OP_TYPE_BASIC | ODP_CRYPTO_OP_TYPE_LEGACY => Word::INVALID,
             // SAFETY: the caller's promise.
-            false => unsafe { self.outputs.add(index).read() },
+            _ => unsafe { self.given_output(index) },
         };
         if !output.is_valid() {
             require(session.op_type != ODP_CRYPTO_OP_TYPE_OOP, "an output packet is missing")?;
@@ -108,13 +127,21 @@ impl<'a> Call<'a> {
     unsafe fn run_some(self, start: usize, output: impl Fn(usize, &[Packet])) -> Outcome<usize> {
         // SAFETY: the caller's promise.
         let first = unsafe { self.operation(start) }?;
+        if first.is_legacy() {
+            // SAFETY: the caller's promise.
+            let given = unsafe { self.given_output(start) };
+            if given.word() != first.target.word() {
+                return run_legacy(first, given, |packets| output(start, packets));
+            }
+        }
         if first.target.is_shared() {
             return run_on_copy(first, |packets| output(start, packets));
         }
         let mut operations = Burst::<Operation<'_>, MAX_BURST>::new();
         let handle = first.param.session;
         let goes_with_first = |next: &Operation<'_>| {
-            !next.target.is_shared() && (!self.is_async || next.param.session == handle)
+            let may_be_copied = next.target.is_shared() || next.is_legacy();
+            !may_be_copied && (!self.is_async || next.param.session == handle)
         };
         // SAFETY: the caller's promise. A faulty operation is reported when it is the first.
         let others =
@@ -176,12 +203,51 @@ fn run_all(operations: &[Operation<'_>], packets: &mut Batch<Packet>) -> Result<
 /// An operation in place on a packet that shares its bytes, which stays C's unless that is accepted.
 #[cold]
 fn run_on_copy(operation: Operation<'_>, output: impl Fn(&[Packet])) -> Outcome<usize> {
-    let (original, mut packets) = (operation.target, Burst::<Packet, 1>::new());
-    packets.fill_from([crypto::private_copy(&original)?]);
-    run_all(&[operation], &mut packets)?;
+    let copy = crypto::private_copy(&operation.target)?;
+    Ok(replace_input(operation, copy, output).map_err(|(reason, _copy)| reason)?)
+}
+
+/// The deprecated type of operation, which copies its input to the packet that C has given, or else
+/// to the session's pool.
+#[cold]
+fn run_legacy(
+    operation: Operation<'_>,
+    mut given: odp_packet_t,
+    output: impl Fn(&[Packet]),
+) -> Outcome<usize> {
+    let input = operation.target;
+    if !given.is_valid() {
+        let pool = operation.session.output_pool;
+        require(pool.is_valid(), "neither an output packet nor an output_pool is given")?;
+        let copy = input.copy(pool.packets()?)?;
+        return Ok(replace_input(operation, copy, output).map_err(|(reason, _copy)| reason)?);
+    }
+    require(!given.is_shared(), "an output packet shares its bytes with another")?;
+    require(given.len() >= input.len(), "an output packet is shorter than its input")?;
+    given.copy_from(0, &input, 0..input.len())?;
+    given.copy_metadata(&input);
+    // SAFETY: C gives the packet up, and keeps it if it is refused.
+    let copy = unsafe { given.take() };
+    replace_input(operation, copy, output).map_err(|(reason, copy)| {
+        std::mem::forget(copy);
+        reason.into()
+    })
+}
+
+/// Does the operation on a copy of its input, and frees the input. A refusal gives the copy back.
+fn replace_input(
+    operation: Operation<'_>,
+    copy: Packet,
+    output: impl Fn(&[Packet]),
+) -> Result<usize, (Reason, Burst<Packet, 1>)> {
+    let (input, mut packets) = (operation.target, Burst::<Packet, 1>::new());
+    packets.fill_from([copy]);
+    if let Err(reason) = run_all(&[operation], &mut packets) {
+        return Err((reason, packets));
+    }
     output(&ManuallyDrop::new(packets));
     // SAFETY: C has given the input up.
-    drop(unsafe { original.take() });
+    drop(unsafe { input.take() });
     Ok(1)
 }
 

@@ -13,6 +13,8 @@ pub struct Session {
     /// Only an asynchronous session has them.
     pub completions: Option<Completions>,
     pub op_type: odp_crypto_op_type_t,
+    /// Only the legacy type of operation uses it.
+    pub output_pool: odp_pool_t,
     /// Whether it is synchronous and in place, and counts in bytes.
     pub is_simple: bool,
     pub cipher_range_in_bits: bool,
@@ -41,7 +43,7 @@ pub unsafe fn session_of<'a>(handle: odp_crypto_session_t) -> Option<&'a Session
 
 fn check_modes(param: &odp_crypto_session_param_t) -> Outcome<()> {
     require(param.op <= ODP_CRYPTO_OP_DECODE, "op is neither encode nor decode")?;
-    require(param.op_type <= ODP_CRYPTO_OP_TYPE_BASIC_AND_OOP, "op_type is unknown")?;
+    require(param.op_type <= ODP_CRYPTO_OP_TYPE_LEGACY, "op_type is unknown")?;
     require(param.op_mode <= ODP_CRYPTO_ASYNC, "op_mode is neither sync nor async")?;
     let is_async = param.op_mode == ODP_CRYPTO_ASYNC;
     require(is_async || !param.null_crypto_enable, "null_crypto_enable needs ODP_CRYPTO_ASYNC")?;
@@ -127,6 +129,7 @@ unsafe fn create(param: Option<&odp_crypto_session_param_t>) -> Result<NonNull<S
         algorithms,
         completions,
         op_type: param.op_type,
+        output_pool: param.output_pool,
         is_simple: completions.is_none() && is_basic && !param.cipher_range_in_bits,
         cipher_range_in_bits: param.cipher_range_in_bits,
         allows_skipping: param.null_crypto_enable,

@@ -111,6 +111,7 @@ typedef enum odp_crypto_op_type_t {
 	ODP_CRYPTO_OP_TYPE_BASIC,
 	ODP_CRYPTO_OP_TYPE_OOP,
 	ODP_CRYPTO_OP_TYPE_BASIC_AND_OOP,
+	ODP_CRYPTO_OP_TYPE_LEGACY, /* Deprecated. */
 } odp_crypto_op_type_t;
 
 typedef enum odp_crypto_ses_create_err_t {

@@ -1,9 +1,17 @@
 /* Other spellings of what the chapters declare. */
 #pragma once
 
-/* The deprecated names are always there. */
+/* The deprecated names are always there. This only tells a program that asks whether to use them. */
+#ifndef ODP_DEPRECATED_API
 #define ODP_DEPRECATED_API 0
+#endif
+
+#if ODP_DEPRECATED_API
 #define ODP_DEPRECATE(name) name
+#else
+#define ODP_DEPRECATE(name) _deprecated_##name
+#endif
+
 #define ODP_PACKET_TX_COMPL_ALL ODP_PACKET_TX_COMPL_EVENT
 
 /* What they are called in an ODP that hides them. */
