@@ -38,7 +38,14 @@ extern "C" fn odp_cpu_hz() -> u64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_cpu_hz_id(id: c_int) -> u64 {
-    cpu(id).map_or(0, |cpu| cpu.hertz)
+    cpu(id).map_or(0, |_| machine::get().cycle_rate)
+}
+
+/// `odp_cpu_cycles` where programs cannot read a counter of cycles.
+#[unsafe(no_mangle)]
+extern "C" fn odprs_cycles_by_clock() -> u64 {
+    let nanos = u128::from(Dpdk::now().as_nanos());
+    (nanos * u128::from(machine::get().cycle_rate) / 1_000_000_000) as u64
 }
 
 #[unsafe(no_mangle)]
@@ -48,7 +55,7 @@ extern "C" fn odp_cpu_hz_max() -> u64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_cpu_hz_max_id(id: c_int) -> u64 {
-    cpu(id).map_or(0, |cpu| cpu.max_hertz)
+    cpu(id).map_or(0, |cpu| cpu.max_hertz.max(machine::get().cycle_rate))
 }
 
 #[unsafe(no_mangle)]

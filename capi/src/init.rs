@@ -27,6 +27,11 @@ fn instance_with_id(id: odp_instance_t) -> Outcome<Instance> {
     Ok(odp)
 }
 
+/// Whether `ODP_SCHEDULER` has a name that other implementations give theirs.
+fn names_a_software_scheduler() -> bool {
+    std::env::var("ODP_SCHEDULER").is_ok_and(|name| matches!(name.as_str(), "basic" | "sp"))
+}
+
 /// # Safety
 /// Each of `given`'s masks is null or points to one.
 unsafe fn params_from_c(given: &odp_init_t, platform: Option<String>) -> Outcome<InitParams> {
@@ -37,6 +42,7 @@ unsafe fn params_from_c(given: &odp_init_t, platform: Option<String>) -> Outcome
         .log(settings::log)
         .abort(settings::abort);
     params.platform = platform;
+    params.scheduler = names_a_software_scheduler().then_some(SchedulerKind::Software);
     params.shm_bytes = given.shm.max_memory as usize;
     // SAFETY: the caller's promise.
     params.worker_cpus = unsafe { given.worker_cpus.as_ref() }.map(mask::cpus);
@@ -92,6 +98,8 @@ fn fail_to_start(fault: Fault) -> Fault {
 }
 
 fn end() -> Outcome<()> {
+    // A forked worker inherits the program's `atexit` handlers.
+    skin::founder_only("end ODP")?;
     let mut global = global();
     let odp = global.odp.take().ok_or_else(|| invalid("ODP has ended"))?;
     // With nothing in them the tables can go first, and else the platform lists what is alive.
@@ -100,7 +108,10 @@ fn end() -> Outcome<()> {
     let has_queues = !odp.queues().into_iter().all(queue_info::is_of_platform);
     if are_empty && !has_queues && thread::count() == 0 {
         // SAFETY: no thread is left in ODP.
-        unsafe { crate::stash::destroy_all() };
+        unsafe {
+            crate::stash::destroy_all();
+            crate::shm::free_all();
+        }
         global.tables = None;
     }
     if let Err(refused) = odp.term() {
@@ -132,6 +143,7 @@ unsafe extern "C" fn odp_init_global(
         let platform = unsafe { text(platform.cast()) };
         // SAFETY: each mask that C passes is null or points to one.
         let id = unsafe { start(params, platform, Instance::init) }?;
+        skin::use_dense_port_indices(true);
         instance.set(id);
         Ok(0)
     })
@@ -145,6 +157,8 @@ unsafe extern "C" fn odprs_attach(
     run("odprs_attach", || {
         // SAFETY: each mask that C passes is null or points to one.
         let id = unsafe { start(params, None, Instance::attach) }?;
+        // The host's mbufs have DPDK's numbers for their ports.
+        skin::use_dense_port_indices(false);
         instance.set(id);
         Ok(0)
     })

@@ -25,6 +25,7 @@ mod cpu;
 mod crypto;
 mod errno;
 mod event;
+mod exit;
 mod hash;
 mod init;
 mod ipsec;

@@ -8,21 +8,56 @@ use std::sync::OnceLock;
 pub struct Machine {
     /// By their numbers.
     pub cpus: Vec<Option<Cpu>>,
+    /// How fast `odp_cpu_cycles` counts, in hertz.
+    pub cycle_rate: u64,
     /// In bytes, the smallest first.
     pub huge_page_sizes: Vec<u64>,
 }
 
 pub struct Cpu {
     pub model: CString,
-    /// Its frequency when ODP started; 0 if that is not known.
-    pub hertz: u64,
+    /// 0 if it is not known.
     pub max_hertz: u64,
 }
 
 #[inline]
 pub fn get() -> &'static Machine {
     static MACHINE: OnceLock<Machine> = OnceLock::new();
-    MACHINE.get_or_init(|| Machine { cpus: cpus(), huge_page_sizes: huge_page_sizes() })
+    MACHINE.get_or_init(|| {
+        let cpus = cpus();
+        Machine { cycle_rate: cycle_rate(&cpus), cpus, huge_page_sizes: huge_page_sizes() }
+    })
+}
+
+/// The time-stamp counter's, which stays the same while a CPU's frequency changes.
+#[cfg(target_arch = "x86_64")]
+fn cycle_rate(_: &[Option<Cpu>]) -> u64 {
+    let (first_count, first_time) = read_counter_and_clock();
+    std::thread::sleep(std::time::Duration::from_millis(2));
+    let (last_count, last_time) = read_counter_and_clock();
+    let counted = last_count.wrapping_sub(first_count) as f64;
+    (counted / (last_time - first_time).as_secs_f64()) as u64
+}
+
+/// Of several tries, the one that was least interrupted.
+#[cfg(target_arch = "x86_64")]
+fn read_counter_and_clock() -> (u64, std::time::Instant) {
+    // SAFETY: every x86-64 has the instruction.
+    let counter = || unsafe { std::arch::x86_64::_rdtsc() };
+    let read = || {
+        let before = counter();
+        let time = std::time::Instant::now();
+        (counter().wrapping_sub(before), before, time)
+    };
+    let (_, count, time) = (0..16).fold(read(), |best, _| best.min(read()));
+    (count, time)
+}
+
+/// The clock is scaled to the fastest CPU, and counts nanoseconds where the kernel names no frequency.
+#[cfg(not(target_arch = "x86_64"))]
+fn cycle_rate(cpus: &[Option<Cpu>]) -> u64 {
+    let fastest = cpus.iter().flatten().map(|cpu| cpu.max_hertz).max();
+    fastest.filter(|&hertz| hertz != 0).unwrap_or(1_000_000_000)
 }
 
 /// A field of a CPU's entry in `/proc/cpuinfo`.
@@ -31,25 +66,17 @@ fn field<'a>(entry: &'a str, wanted: &str) -> Option<&'a str> {
     fields.find(|(name, _)| name.trim() == wanted).map(|(_, value)| value.trim())
 }
 
-fn frequency(cpu: usize, file: &str) -> Option<u64> {
-    let path = format!("/sys/devices/system/cpu/cpu{cpu}/cpufreq/{file}");
+fn max_frequency(cpu: usize) -> Option<u64> {
+    let path = format!("/sys/devices/system/cpu/cpu{cpu}/cpufreq/cpuinfo_max_freq");
     let text = fs::read_to_string(path).ok()?;
     let kilohertz: u64 = text.trim().parse().ok()?;
     Some(kilohertz * 1000)
 }
 
-fn nominal_frequency(entry: &str) -> Option<u64> {
-    let megahertz: f64 = field(entry, "cpu MHz")?.parse().ok()?;
-    Some((megahertz * 1e6) as u64)
-}
-
 fn describe(number: usize, entry: &str) -> Cpu {
-    let hertz =
-        frequency(number, "scaling_cur_freq").or_else(|| nominal_frequency(entry)).unwrap_or(0);
     Cpu {
         model: CString::new(field(entry, "model name").unwrap_or("unknown")).unwrap_or_default(),
-        hertz,
-        max_hertz: frequency(number, "cpuinfo_max_freq").unwrap_or(hertz),
+        max_hertz: max_frequency(number).unwrap_or(0),
     }
 }
 

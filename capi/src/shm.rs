@@ -138,6 +138,19 @@ unsafe extern "C" fn odp_shm_free(shm: odp_shm_t) -> c_int {
     })
 }
 
+/// Frees the blocks that are left when ODP ends, as programs expect, and warns of each.
+///
+/// # Safety
+/// No thread uses their handles again.
+pub unsafe fn free_all() {
+    for block in (0..MAX_BLOCKS).map(|index| BLOCKS.at(index)).filter(Entry::is_valid) {
+        let name = block.shm.info().params.name.unwrap_or_default();
+        Dpdk::log(LogLevel::Warning, &format!("odp_term_global frees the shm block '{name}'"));
+        // SAFETY: the caller's promise. It cannot fail, since the block exists.
+        let _ = unsafe { BLOCKS.remove(block) };
+    }
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn odp_shm_lookup(name: *const c_char) -> odp_shm_t {
     // SAFETY: C passes null or a string.

@@ -51,12 +51,11 @@ impl Tables {
         Ok(Self { _block: block })
     }
 
-    /// Whether C has no pool, port, timer pool, shm block or SA.
+    /// Whether C has no pool, port, timer pool or SA.
     pub fn are_empty(&self) -> bool {
         POOLS.is_empty()
             && PORTS.slots.is_empty()
             && TIMER_POOLS.slots.is_empty()
-            && BLOCKS.is_empty()
             && !IPSEC.has_sas()
     }
 }

@@ -1,15 +1,11 @@
 //! Threads. Each keeps its [`Thread`] here between `odp_init_local` and `odp_term_local`, and what it
 //! knows of its scheduling context.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::ptr::NonNull;
 
-use crate::limits;
 use crate::prelude::*;
-
-thread_local! {
-    static EXIT_GUARD: RefCell<Option<ExitGuard>> = const { RefCell::new(None) };
-}
+use crate::{exit, limits};
 
 /// What the hottest calls need of their thread. It has no destructor for each use to check for.
 #[repr(C)]
@@ -46,18 +42,7 @@ fn local() -> &'static Local {
     unsafe { &*place }
 }
 
-/// Drops the [`Thread`] of a thread that exits without `odp_term_local`.
-struct ExitGuard(NonNull<Thread>);
-
-impl Drop for ExitGuard {
-    fn drop(&mut self) {
-        if local().thread.get() == Some(self.0) {
-            drop(take());
-        }
-    }
-}
-
-fn take() -> Option<Thread> {
+pub fn unregister() -> Option<Thread> {
     let thread = local().thread.take()?;
     // SAFETY: `register` made the box, and this was the only way to it.
     let thread = unsafe { Box::from_raw(thread.as_ptr()) };
@@ -68,16 +53,9 @@ pub fn register(mut thread: Thread) {
     // SAFETY: C borrows nothing from a context.
     unsafe { skin::stop_holding_parallel_queues(&mut thread) };
     let thread = NonNull::from(Box::leak(Box::new(thread)));
-    local().thread.set(Some(thread));
     // What a forked process has inherited is its parent's, and is left alone.
-    let inherited = EXIT_GUARD.replace(Some(ExitGuard(thread)));
-    std::mem::forget(inherited);
-}
-
-pub fn unregister() -> Option<Thread> {
-    let thread = take();
-    let _ = EXIT_GUARD.try_with(RefCell::take);
-    thread
+    local().thread.set(Some(thread));
+    exit::call_at_end(|| drop(unregister()));
 }
 
 /// # Safety

@@ -237,6 +237,11 @@ pub fn expect_static_references() {
     crate::rte::expect_static_references();
 }
 
+/// Gives each port that is opened from now on the lowest free index, or else DPDK's number. No port is open.
+pub fn use_dense_port_indices(is_dense: bool) {
+    crate::pktio::use_dense_indices(is_dense);
+}
+
 /// Tells the packets of one of our pools its C handle, and the size of their user areas.
 pub fn name_packet_pool(pool: &PacketPool, handle: *mut c_void, user_area_size: u32) {
     // SAFETY: the pool holds mbufs, and its handle keeps it alive.

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use odp::api::{FlowControl, PktioCapability};
 
-use super::port::{ETHERNET_HEADER, Port};
+use super::port::{ETHERNET_HEADER, Port, frame_len};
 use super::transmit;
 use crate::prelude::*;
 use crate::queue_params::vector_capability;
@@ -56,8 +56,8 @@ fn set_options(capa: &mut odp_pktio_capability_t, port: &Port, can: &PktioCapabi
     operations.set_maxlen((can.min_mtu < can.max_mtu).into());
 
     capa.maxlen.equal = true;
-    capa.maxlen.min_input = narrow(can.min_mtu + ETHERNET_HEADER);
-    capa.maxlen.max_input = narrow(can.max_mtu + ETHERNET_HEADER);
+    capa.maxlen.min_input = frame_len(can.min_mtu);
+    capa.maxlen.max_input = frame_len(can.max_mtu);
     capa.maxlen.min_output = capa.maxlen.min_input;
     capa.maxlen.max_output = capa.maxlen.max_input;
 }

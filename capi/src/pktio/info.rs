@@ -2,7 +2,7 @@
 
 use odp::api::FlowControl;
 
-use super::port::{ETHERNET_HEADER, PORTS};
+use super::port::{PORTS, frame_len};
 use crate::prelude::*;
 
 #[unsafe(no_mangle)]
@@ -59,7 +59,7 @@ extern "C" fn odp_pktio_promisc_mode(pktio: odp_pktio_t) -> c_int {
 extern "C" fn odp_pktin_maxlen(pktio: odp_pktio_t) -> u32 {
     run("odp_pktin_maxlen", || {
         let state = pktio.valid()?.read()?;
-        Ok(narrow(state.port.info().mtu + ETHERNET_HEADER))
+        Ok(frame_len(state.port.info().mtu))
     })
 }
 

@@ -8,11 +8,17 @@ use odp::sync::{ReadGuard, RwLock, SpinLock};
 
 use super::ends::Ends;
 use super::inline::InlineOutputs;
+use crate::limits::MAX_PACKET_LEN;
 use crate::prelude::*;
 
 /// What ODP counts in a frame's length besides the MTU.
 pub const ETHERNET_HEADER: usize = 14;
 const MAX_PORTS: usize = ODP_PKTIO_MAX_INDEX as usize + 1;
+
+/// The longest frame at this MTU, as C is told. Programs keep it in 16 bits, and no packet is longer.
+pub fn frame_len(mtu: usize) -> u32 {
+    narrow(mtu + ETHERNET_HEADER).min(MAX_PACKET_LEN)
+}
 
 pub static PORTS: Table<Ports> = Table::new();
 

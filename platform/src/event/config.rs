@@ -9,7 +9,7 @@ use crate::memory::{Name, Table};
 use crate::rte::{self, Shared};
 
 /// Pools of all types at once.
-pub const MAX_POOLS: usize = 64;
+pub const MAX_POOLS: usize = 256;
 const MAX_COUNT: usize = 1 << 30;
 const MAX_ALIGN: usize = 4096;
 const MAX_USER_AREA: usize = 4096;

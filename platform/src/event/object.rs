@@ -41,7 +41,8 @@ unsafe impl<const TAG: usize> Sync for Object<TAG> {}
 /// Makes a pool whose objects are a header, then `size` aligned and zeroed bytes, then the user area.
 pub fn create_pool(config: Config, size: u32) -> Result<Handle> {
     const { assert!(size_of::<Header>() <= LINE && TAG_BITS < LINE) };
-    let padded = size.next_multiple_of(16);
+    // C programs keep cache-aligned structures in user areas.
+    let padded = size.next_multiple_of(if config.user_area == 0 { 16 } else { LINE as u32 });
     Handle::create(config, |params, what| {
         let slot = params.key;
         // The header's line, and at most `align - LINE` of padding.

@@ -1,5 +1,6 @@
 //! The DPDK device behind a port: found or created by name, and what its driver needs of us.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -22,6 +23,25 @@ static OPEN: Mutex<Vec<Open>> = Mutex::new(Vec::new());
 
 /// A port, the name that it goes by, and its index.
 type Open = (Port, String, u16);
+
+/// Whether a port's index is the lowest free one, and not DPDK's number for it.
+static HAS_DENSE_INDICES: AtomicBool = AtomicBool::new(false);
+
+/// No port is open.
+pub fn use_dense_indices(is_dense: bool) {
+    HAS_DENSE_INDICES.store(is_dense, Relaxed);
+}
+
+fn choose_index(port: Port, driver: Option<Driver>, open: &[Open]) -> u16 {
+    let first = match driver {
+        _ if HAS_DENSE_INDICES.load(Relaxed) => 0,
+        // An AF_XDP device gets a new DPDK port at each stop, so its index is from above theirs.
+        Some(Driver::AfXdp) => 32,
+        _ => return port.number(),
+    };
+    let is_free = |index: &u16| open.iter().all(|other| other.2 != *index);
+    (first..64).find(is_free).unwrap_or(port.number())
+}
 
 /// Runs a call that drivers do not expect two threads to make at once.
 pub fn alone<R>(call: impl FnOnce() -> R) -> R {
@@ -151,9 +171,7 @@ impl Device {
         let is_vdev = listed.is_some() || matches!(origin, Origin::Tap(_));
         let vdev = is_vdev.then(|| Vdev::new(port, listed)).transpose()?;
         let driver = vdev.as_ref().map(|vdev| vdev.driver);
-        // An AF_XDP device gets a new DPDK port at each stop, so its index is from above theirs.
-        let free = (32..64).find(|&index| open.iter().all(|other| other.2 != index));
-        let index = free.filter(|_| driver == Some(Driver::AfXdp)).unwrap_or(port.number());
+        let index = choose_index(port, driver, &open);
         let mut quirks = quirks::of(&details.driver);
         // What is sent on a ring that nobody reads would stay there.
         quirks.pairs_queues |= driver == Some(Driver::Ring);

@@ -27,7 +27,7 @@ use std::ffi::OsStr;
 use std::fmt;
 
 pub use self::ends::{Input, Output};
-pub use device::alive;
+pub use device::{alive, use_dense_indices};
 use odp_api::implementor::Sealed;
 use odp_api::{
     Class, ClassifiedPktio, Link, Pktio as _, PktioCapability, PktioConfig, PktioEvent, PktioInfo,

@@ -192,8 +192,10 @@ impl Plan {
         let stamps = matches!(device.origin, Origin::Capture(_))
             || device.interface().is_some()
             || device.details.driver == "net_ring";
+        let renumbers = !stamps && device.index != device.port().number();
         let intake = Intake {
             stamp: stamps.then_some(device.index),
+            renumber: renumbers.then_some(device.index),
             hash: self.loop_hash(device).or_else(|| self.flow_id_hash(device)),
             timestamps: self.config.timestamps,
             checks: self.config.check_checksums,

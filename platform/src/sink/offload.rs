@@ -45,6 +45,8 @@ impl FlowHash {
 pub struct Intake {
     /// The port's index, if the driver hands packets over with other metadata than a new one's.
     pub stamp: Option<u16>,
+    /// The port's index, if that is all that differs: the driver writes DPDK's number for the port.
+    pub renumber: Option<u16>,
     pub hash: Option<FlowHash>,
     pub timestamps: bool,
     pub checks: Checksums,
@@ -58,6 +60,9 @@ impl Intake {
         let now = self.timestamps.then(rte::now);
         if let stamp @ Some(_) = self.stamp {
             packets.iter_mut().for_each(|packet| packet.0.reset_metadata(stamp));
+        }
+        if let index @ Some(_) = self.renumber {
+            packets.iter_mut().for_each(|packet| packet.0.set_port(index));
         }
         match self.device_checks {
             None => {}

@@ -61,8 +61,8 @@ static inline uint64_t odp_cpu_cycles_strict(void)
 { __asm__ volatile("lfence" ::: "memory"); return odp_cpu_cycles(); }
 static inline void odp_cpu_pause(void) { __builtin_ia32_pause(); }
 #else
-static inline uint64_t odp_cpu_cycles(void) { return odp_time_global_ns(); }
-static inline uint64_t odp_cpu_cycles_strict(void) { return odp_time_global_ns(); }
+static inline uint64_t odp_cpu_cycles(void) { return odprs_cycles_by_clock(); }
+static inline uint64_t odp_cpu_cycles_strict(void) { return odprs_cycles_by_clock(); }
 #if defined(__aarch64__)
 /* Most cores take `yield` for no instruction at all. */
 static inline void odp_cpu_pause(void) { __asm__ volatile("isb" ::: "memory"); }
