@@ -71,6 +71,16 @@ static void has_right_checksums(odp_packet_t packet)
 	odp_packet_free(packet);
 }
 
+static void a_pointer_to_no_bytes_comes_with_a_length_of_zero(void)
+{
+	odp_packet_t packet = new_packet();
+	uint32_t of_layer = 1, past_end = 1;
+
+	CHECK(odp_packet_l3_ptr(packet, &of_layer) == NULL && of_layer == 0);
+	CHECK(odp_packet_offset(packet, odp_packet_len(packet), &past_end, NULL) == NULL && past_end == 0);
+	odp_packet_free(packet);
+}
+
 static void offsets_with_no_flags_get_their_checksums(void)
 {
 	odp_packet_t packet = new_packet();
@@ -221,6 +231,7 @@ int main(void)
 	CHECK(odp_init_global(&instance, NULL, NULL) == 0 && odp_init_local(instance, ODP_THREAD_CONTROL) == 0);
 	pool = packet_pool(0, 0);
 	open_loop();
+	a_pointer_to_no_bytes_comes_with_a_length_of_zero();
 	offsets_with_no_flags_get_their_checksums();
 	a_pushed_tag_leaves_the_offsets_and_spoils_nothing();
 	every_kind_of_mbuf_has_all_metadata();

@@ -61,13 +61,21 @@ static inline uint32_t odp_packet_buf_len(odp_packet_t packet)
 	return len;
 }
 
+/* A length is written even where there are no bytes, since programs test it in place of the pointer. */
+static inline void *odprs_no_bytes(uint32_t *len)
+{
+	if (len)
+		*len = 0;
+	return NULL;
+}
+
 static inline void *odp_packet_offset(odp_packet_t packet, uint32_t offset, uint32_t *len, odp_packet_seg_t *found)
 {
 	odp_packet_seg_t seg = odp_packet_first_seg(packet);
 
 	if (odp_unlikely(offset >= odprs_DATA_LEN(seg))) {
 		if (offset >= odp_packet_len(packet))
-			return NULL;
+			return odprs_no_bytes(len);
 		for (; offset >= odprs_DATA_LEN(seg); seg = odprs_NEXT(seg))
 			offset -= odprs_DATA_LEN(seg);
 	}

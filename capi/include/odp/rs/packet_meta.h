@@ -56,7 +56,9 @@ ODPRS_EXPORTED int odprs_packet_layer_set(odp_packet_t packet, int layer, uint32
 	static inline void *odp_packet_l##n##_ptr(odp_packet_t packet, uint32_t *len) \
 	{ \
 		uint32_t offset = odprs_packet_layer(packet, n); \
-		return offset == ODP_PACKET_OFFSET_INVALID ? NULL : odp_packet_offset(packet, offset, len, NULL); \
+		if (offset == ODP_PACKET_OFFSET_INVALID) \
+			return odprs_no_bytes(len); \
+		return odp_packet_offset(packet, offset, len, NULL); \
 	} \
 	static inline int odp_packet_has_l##n##_error(odp_packet_t packet) \
 	{ return odprs_packet_flags(packet) >> (22 + n) & 1; }
