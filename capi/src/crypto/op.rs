@@ -82,12 +82,11 @@ impl<'a> Call<'a> {
     /// As for `operation`.
     #[inline(always)]
     unsafe fn given_output(self, index: usize) -> odp_packet_t {
-        // SAFETY: the caller's promise.
         if self.outputs.is_null() {
-            Word::INVALID
-        } else {
-            unsafe { self.outputs.add(index).read() }
+            return Word::INVALID;
         }
+        // SAFETY: the caller's promise.
+        unsafe { self.outputs.add(index).read() }
     }
 
     /// # Safety
