@@ -42,6 +42,39 @@ fn checksums_are_checked_when_that_is_asked_for() {
 }
 
 #[test]
+fn only_errors_in_the_chosen_protocols_are_dropped_and_counted() {
+    let odp = odp();
+    let pool = odp.create_packet_pool(&PoolParams::new(64).size(256)).unwrap();
+    let over_ipv4 =
+        |protocol, fragment| ethernet(&[], 0x0800, &ipv4(protocol, &[], fragment, 7, 40));
+    let over_ipv6 = ethernet(&[], 0x86dd, &ipv6(17, &[], 7, 40));
+    let frames = [
+        (damaged(&over_ipv4(17, 0), &[24]), PacketFlags::IPV4),
+        (over_ipv4(17, 0), PacketFlags::empty()),
+        (damaged(&over_ipv6, &[14]), PacketFlags::IPV6),
+        (damaged(&over_ipv6, &[60]), PacketFlags::UDP),
+        (damaged(&over_ipv4(6, 0), &[50]), PacketFlags::TCP),
+        // A first fragment's checksum cannot be judged.
+        (damaged(&over_ipv4(17, 0x2000), &[40]), PacketFlags::empty()),
+        (damaged(&over_ipv4(132, 0), &[42]), PacketFlags::SCTP),
+    ];
+    for &(_, chosen) in &frames {
+        let config = PktioConfig::new().check_checksums(Checksums::all()).drop_errors(chosen);
+        let port = odp.started("loop", &pool, config);
+        frames.iter().for_each(|(frame, _)| send(&port, &pool, frame));
+        let received: Vec<_> = receive(&port, 0).iter().map(Packet::to_vec).collect();
+        let kept = frames.iter().filter(|(_, error)| !error.intersects(chosen));
+        assert_eq!(received, kept.map(|(frame, _)| frame.clone()).collect::<Vec<_>>());
+        assert_eq!(port.stats().in_errors, u64::from(!chosen.is_empty()));
+    }
+    let mut port = odp.open("loop", &pool).unwrap();
+    fails(
+        port.configure(&PktioConfig::new().drop_errors(PacketFlags::ARP)),
+        &["drop_errors", "ARP"],
+    );
+}
+
+#[test]
 fn checksums_are_inserted_where_the_port_and_the_packet_allow_it() {
     let odp = odp();
     let pool = odp.create_packet_pool(&PoolParams::new(64).size(256)).unwrap();

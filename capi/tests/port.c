@@ -216,6 +216,36 @@ static void pools_queues_and_ports_take_a_node_that_exists(void)
 	CHECK(odp_pktio_close(port) == 0 && odp_queue_destroy(queue) == 0 && odp_pool_destroy(near) == 0);
 }
 
+/* OpenFastPath asks for this wherever a port checks IPv4's checksum, and schedules its input. */
+static void a_port_that_checks_checksums_can_drop_the_bad_ones(void)
+{
+	odp_pktio_param_t param = { .in_mode = ODP_PKTIN_MODE_SCHED };
+	odp_pktio_config_t config;
+	odp_pktio_stats_t stats;
+	frame_t bad = frame(BROADCAST, UDP, 1, 2, 1), good = bad;
+	uint16_t checksum = ~odp_chksum_ones_comp16(&good.bytes[14], 20);
+
+	memcpy(&good.bytes[24], &checksum, sizeof(checksum));
+	CHECK(odp_schedule_config(NULL) == 0);
+	odp_pktio_t port = odp_pktio_open("loop", pool, &param);
+
+	odp_pktio_config_init(&config);
+	config.pktin.bit.ipv4_chksum = 1;
+	config.pktin.bit.drop_ipv4_err = 1;
+	CHECK(odp_pktio_config(port, &config) == 0 && odp_pktin_queue_config(port, NULL) == 0);
+	CHECK(odp_pktout_queue_config(port, NULL) == 0 && odp_pktio_start(port) == 0);
+	for (int i = 0; i < 200; i++)
+		send_frame(port, pool, 0, bad);
+	send_frame(port, pool, 0, good);
+	odp_packet_t packet = odp_packet_from_event(odp_schedule(NULL, ODP_SCHED_WAIT));
+
+	CHECK(odp_packet_l3_chksum_status(packet) == ODP_PACKET_CHKSUM_OK);
+	CHECK(odp_pktio_stats(port, &stats) == 0 && stats.in_errors == 200);
+	odp_packet_free(packet);
+	CHECK(odp_schedule(NULL, ODP_SCHED_NO_WAIT) == ODP_EVENT_INVALID);
+	stop_and_close(port);
+}
+
 int main(void)
 {
 	odp_instance_t instance;
@@ -232,6 +262,7 @@ int main(void)
 	what_the_port_lacks_is_refused_by_name();
 	bad_arguments_are_refused_with_their_cause();
 	pools_queues_and_ports_take_a_node_that_exists();
+	a_port_that_checks_checksums_can_drop_the_bad_ones();
 	CHECK(odp_pool_destroy(pool) == 0 && odp_term_local() == 0 && odp_term_global(instance) == 0);
 	puts("passed");
 	return 0;

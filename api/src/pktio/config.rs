@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{LsoProfile, MacAddr, TransmitFeatures};
 use crate::ipsec::IpsecConfig;
-use crate::{Checksums, Group, QueueParams, ReassemblyCapability, ReassemblyParams};
+use crate::{Checksums, Group, PacketFlags, QueueParams, ReassemblyCapability, ReassemblyParams};
 
 bitflags::bitflags! {
     /// The packets whose input a hash chooses, and what it covers. Other packets go to the first input.
@@ -55,6 +55,9 @@ pub struct PktioConfig {
     pub reassembly: Option<ReassemblyParams>,
     /// The checksums to check on input, for [`Packet::headers`](crate::Packet::headers).
     pub check_checksums: Checksums,
+    /// The protocols, of `IPV4`, `IPV6`, `UDP`, `TCP` and `SCTP`, in which an error has a packet dropped and
+    /// counted in [`in_errors`](super::PktioStats::in_errors). A bad checksum is an error only if it is checked.
+    pub drop_errors: PacketFlags,
     /// The checksums to insert on output. With `Some`, even of none, a packet may
     /// [choose otherwise](crate::Packet::override_checksum_insertion). A shared segment is sent as it is.
     pub insert_checksums: Option<Checksums>,
@@ -131,6 +134,7 @@ impl PktioConfig {
             timestamps: false,
             reassembly: None,
             check_checksums: Checksums::empty(),
+            drop_errors: PacketFlags::empty(),
             insert_checksums: None,
             input_queues: None,
             input_groups: Vec::new(),
@@ -167,6 +171,7 @@ impl PktioConfig {
         timestamps: bool,
         reassembly: ReassemblyParams => Some(reassembly),
         check_checksums: Checksums,
+        drop_errors: PacketFlags,
         insert_checksums: Checksums => Some(insert_checksums),
         input_queues: QueueParams => Some(input_queues),
         input_groups: impl Into<Vec<Group>> => input_groups.into(),

@@ -10,10 +10,13 @@ use crate::prelude::*;
 use crate::queue_params::vector_capability;
 use crate::{ipsec_config, reassembly};
 
-// The input options that exist: both kinds of timestamp, then the four checksums to check.
+// The input options that exist: both kinds of timestamp, the four checksums to check, and the errors to drop.
 const TIMESTAMPS: u64 = 0b11;
 const CHECK_SHIFT: u32 = 2;
-const INPUT_OPTIONS: u64 = 0b11_1111;
+const DROP_SHIFT: usize = 6;
+const DROPPED: [PacketFlags; 5] =
+    [PacketFlags::IPV4, PacketFlags::IPV6, PacketFlags::UDP, PacketFlags::TCP, PacketFlags::SCTP];
+const INPUT_OPTIONS: u64 = 0b111_1111_1111;
 // The output options: timestamps, allowing each checksum, inserting each, and four more that all exist.
 const ALLOW_SHIFT: u32 = 1;
 const INSERT_SHIFT: u32 = 5;
@@ -137,6 +140,11 @@ fn checksums(options: u64, shift: u32) -> Checksums {
     Checksums::from_bits_truncate((options >> shift) as u8)
 }
 
+fn errors_to_drop(options: u64) -> PacketFlags {
+    let is_chosen = |bit: &usize| options >> (DROP_SHIFT + bit) & 1 != 0;
+    (0..DROPPED.len()).filter(is_chosen).map(|bit| DROPPED[bit]).collect()
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_config_t>) -> c_int {
     run("odp_pktio_config", || {
@@ -155,6 +163,7 @@ extern "C" fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_con
             config.reassembly = reassembly::params(&given.reassembly);
             config.timestamps = input & TIMESTAMPS != 0;
             config.check_checksums = checksums(input, CHECK_SHIFT);
+            config.drop_errors = errors_to_drop(input);
             config.insert_checksums = (!allowed.is_empty()).then_some(inserted);
             config.transmit_features = transmit_features;
             config.inline_inbound = inline_inbound;

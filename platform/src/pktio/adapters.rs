@@ -154,8 +154,10 @@ impl State {
         queues: &PortQueues,
     ) {
         for (input, (&queue, receiver)) in queues.inputs.iter().zip(ends.receivers()).enumerate() {
-            // Both give other packets than they get, and some when they get none.
-            let changes_bursts = receiver.reassembler.is_some() || receiver.ipsec.is_some();
+            // These give other packets than they get.
+            let changes_bursts = receiver.reassembler.is_some()
+                || receiver.error_filter.is_some()
+                || receiver.ipsec.is_some();
             if changes_bursts || self.feeds(input) || !port::takes_adapter_bursts(queue) {
                 continue;
             }
@@ -182,6 +184,7 @@ fn describe_input(queue: Queue, plan: &Plan, counting: Counting) -> Option<Wante
     let aggregator = plan.config.input_queues.as_ref()?.aggregators.first();
     if !port::takes_adapter_bursts(queue)
         || plan.config.reassembly.is_some()
+        || !plan.config.drop_errors.is_empty()
         || plan.config.inline_inbound.is_some()
         || aggregator.is_some_and(|first| first.profile != Profile::None)
     {

@@ -4,6 +4,7 @@ use odp_api::{HashFields, LsoProfile, MacAddr, PktioCapability, PktioConfig, Res
 
 use super::capability::{self, MAX_OUTPUTS};
 use super::device::{Device, Origin};
+use super::error_filter;
 use crate::rte::numa;
 use crate::sink::requests::segments::bytes_of;
 
@@ -129,6 +130,12 @@ fn check_switches(name: &str, config: &PktioConfig, can: &PktioCapability) -> Re
 }
 
 fn check_filters(name: &str, config: &PktioConfig, can: &PktioCapability) -> Result<()> {
+    let others = config.drop_errors - error_filter::PROTOCOLS;
+    ensure!(
+        others.is_empty(),
+        Invalid,
+        "port '{name}': drop_errors takes IPV4, IPV6, UDP, TCP and SCTP, not {others:?}"
+    );
     if let Some(mac) = config.mac {
         ensure!(
             !mac.is_multicast() && mac != MacAddr::default(),

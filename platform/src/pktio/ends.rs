@@ -8,6 +8,7 @@ use odp_api::implementor::Sealed;
 use odp_api::{Batch, Burst, Result};
 
 use super::device::Device;
+use super::error_filter::ErrorFilter;
 use super::meter::Meter;
 use super::plan::Plan;
 use super::queues::PortQueues;
@@ -56,6 +57,10 @@ impl Ends {
             let counting = unsafe { Counting::new(queues, counts_bytes) };
             (queues.len() > 1 || meter.has_own_totals).then_some(counting)
         });
+        let protocols = plan.config.drop_errors;
+        // SAFETY: the caller's promise.
+        let counting = unsafe { Counting::new(&meter.traffic[0], false) };
+        let error_filter = (!protocols.is_empty()).then_some(ErrorFilter { protocols, counting });
         let has_second = |queue: &u16| *queue < plan.layout.rx_queues;
         let receiver = |queue| Receiver {
             port,
@@ -64,9 +69,10 @@ impl Ends {
             second_is_next: false,
             bursts: plan.bursts,
             counting: inward,
-            is_plain: inward.is_none_or(|counting| !counting.bytes),
+            is_plain: error_filter.is_none() && inward.is_none_or(|counting| !counting.bytes),
             intake: plan.intake,
             reassembler: None,
+            error_filter,
             ipsec: None,
             node: device.node(),
             surplus: Burst::new(),

@@ -155,6 +155,7 @@ impl Meter {
         let mut stats = totals.clone();
         let dropped =
             |direction: usize| self.traffic[direction].iter().map(Traffic::dropped).sum::<u64>();
+        stats.in_errors += self.traffic[0].iter().map(Traffic::damaged).sum::<u64>();
         stats.in_discards += dropped(0);
         stats.out_discards += dropped(1);
         stats

@@ -7,6 +7,7 @@ mod capture;
 mod check;
 mod device;
 mod ends;
+mod error_filter;
 mod kernel;
 pub mod meter;
 mod monitor;

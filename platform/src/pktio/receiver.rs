@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use odp_api::{Batch, Burst};
 
+use super::error_filter::ErrorFilter;
 use super::reassembly::Reassembler;
 use crate::Packet;
 use crate::ipsec::InlineInput;
@@ -27,10 +28,11 @@ pub struct Receiver {
     /// The least and the most packets to ask the driver for.
     pub bursts: (u16, u16),
     pub counting: Option<Counting>,
-    /// Whether it has no bytes to count, no reassembler and no IPsec.
+    /// Whether it has no bytes to count, no reassembler, no error filter and no IPsec.
     pub is_plain: bool,
     pub intake: Option<Intake>,
     pub reassembler: Option<Reassembler>,
+    pub error_filter: Option<ErrorFilter>,
     pub ipsec: Option<Shared<InlineInput>>,
     /// The port's NUMA node.
     pub node: Option<usize>,
@@ -58,6 +60,7 @@ impl Receiver {
                     count
                 }
                 false if self.ipsec.is_some() => return self.receive_through_ipsec(into),
+                false if self.error_filter.is_some() => return self.receive_and_filter(into),
                 false if self.reassembler.is_some() => return self.receive_and_reassemble(into),
                 false => self.receive_in_general(into),
             }
@@ -82,6 +85,19 @@ impl Receiver {
         });
         self.ipsec = Some(ipsec);
         count
+    }
+
+    /// # Safety
+    /// As for `receive`.
+    #[inline(never)]
+    unsafe fn receive_and_filter(&mut self, into: &mut Batch<Mbuf>) -> usize {
+        let Some(filter) = self.error_filter.take() else { return 0 };
+        let before = into.len();
+        // SAFETY: the caller's promise. The filter is out, so these are the packets before it.
+        unsafe { self.receive(into) };
+        filter.apply(self.queue, Packet::of_burst(into), before);
+        self.error_filter = Some(filter);
+        into.len() - before
     }
 
     /// # Safety

@@ -16,6 +16,8 @@ pub struct Traffic {
     bytes: AtomicU64,
     /// The packets that an adapter has dropped after they were counted.
     dropped: AtomicU64,
+    /// The received packets that were dropped for an error in their headers or checksums.
+    damaged: AtomicU64,
 }
 
 impl Traffic {
@@ -40,6 +42,14 @@ impl Traffic {
 
     pub fn dropped(&self) -> u64 {
         self.dropped.load(Relaxed)
+    }
+
+    pub fn count_damaged(&self, packets: u64) {
+        self.damaged.fetch_add(packets, Relaxed);
+    }
+
+    pub fn damaged(&self) -> u64 {
+        self.damaged.load(Relaxed)
     }
 
     pub fn stats(&self) -> PktioQueueStats {
