@@ -3,6 +3,8 @@
 
 #include <odp/helper/odph_api.h>
 
+#define NEEDS_PROCESS_MODEL "; a forked worker needs an instance with ODP_MEM_MODEL_PROCESS"
+
 /* What odph_parse_options has chosen. */
 odp_mem_model_t odprs_helper_model(void);
 

@@ -69,8 +69,12 @@ int odph_linux_process_fork(odph_linux_process_t *proc, int cpu, const odph_linu
 		*proc = (odph_linux_process_t){.pid = pid, .cpu = cpu};
 		return pid < 0 ? PARENT_FAILED : PARENT;
 	}
-	if (odph_odpthread_setaffinity(cpu) || odp_init_local(thr_params->instance, thr_params->thr_type))
+	if (odph_odpthread_setaffinity(cpu))
 		return CHILD_FAILED;
+	if (odp_init_local(thr_params->instance, thr_params->thr_type)) {
+		ODPH_ERR("odp_init_local failed" NEEDS_PROCESS_MODEL "\n");
+		return CHILD_FAILED;
+	}
 	return CHILD;
 }
 

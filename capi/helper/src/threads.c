@@ -60,7 +60,7 @@ static int run(struct launch launch)
 	const odph_thread_param_t *param = &launch.args.thr_params;
 
 	if (odp_init_local(launch.args.instance, param->thr_type)) {
-		ODPH_ERR("odp_init_local failed\n");
+		ODPH_ERR("odp_init_local failed%s\n", launch.args.mem_model == ODP_MEM_MODEL_PROCESS ? NEEDS_PROCESS_MODEL : "");
 		hang_up(launch.socket);
 		return -1;
 	}
