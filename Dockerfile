@@ -29,7 +29,7 @@ ARG NICS="bnxt e1000 ena i40e iavf ice igc ixgbe virtio vmxnet3"
 RUN apt-get update \
  && abi=$(apt-cache depends libdpdk-dev | sed -n 's/.*Depends: librte-eal//p') \
  && apt-get install -y --no-install-recommends librte-event-sw$abi librte-mempool-ring$abi \
-    librte-acl$abi librte-cryptodev$abi librte-ip-frag$abi \
+    librte-acl$abi librte-cryptodev$abi librte-dmadev$abi librte-ip-frag$abi \
     $(printf 'librte-net-%s\n' af-packet null ring tap $NICS | sed "s/[0-9]\$/&-/; s/\$/$abi/") \
  && rm -rf /var/lib/apt/lists/*
 COPY --from=programs /odp/target/release/examples/l2fwd /odp/target/release/examples/sysinfo /usr/local/bin/

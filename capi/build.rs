@@ -14,7 +14,7 @@ use syn::{
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// `handles.rs` has these, each one word.
-const HANDLES: &str = "odp_(buffer|event|event_vector|packet|packet_buf|packet_tx_compl|packet_vector|pktio|pool|queue|shm|stash|timer_pool|timer|timeout)_t";
+const HANDLES: &str = "odp_(buffer|dma|dma_compl|event|event_vector|packet|packet_buf|packet_tx_compl|packet_vector|pktio|pool|queue|shm|stash|timer_pool|timer|timeout)_t";
 
 fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=src\ncargo::rerun-if-changed=include");

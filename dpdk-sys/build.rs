@@ -29,6 +29,7 @@ fn build() -> Result<(), String> {
     shim.file("shim/shim.c")
         .file("shim/adapters.c")
         .file("shim/cryptodev.c")
+        .file("shim/dmadev.c")
         .file("shim/ethdev.c")
         .file("shim/fib.c")
         .file("shim/ip_frag.c")
@@ -119,6 +120,7 @@ fn generate_bindings(flags: &[String]) -> Result<(), String> {
         .header("shim/adapters.h")
         .header("shim/ip_frag.h")
         .header("shim/cryptodev.h")
+        .header("shim/dmadev.h")
         .clang_args(flags)
         .allowlist_item("(shim|SHIM)_.*")
         .allowlist_function(

@@ -43,6 +43,7 @@ pub mod dpdk {
     };
     pub use odp_dpdk::{Completion, FailedPacket, ProtoStats, TransmitCompletion, TransmitRequest};
     pub use odp_dpdk::{CryptoOp, CryptoSession};
+    pub use odp_dpdk::{DmaParams, DmaPool, DmaSession, DmaStatus, DmaTransfer, PendingTransfer};
     pub use odp_dpdk::{Ipsec, IpsecOutput, IpsecSa, IpsecStatus};
     pub use odp_dpdk::{Stash, StashObject};
 }

@@ -109,6 +109,12 @@ pub enum Reason {
     NotRunning,
     /// The buffers are not all of one pool.
     MixedPools,
+    /// A DMA transfer has no room for that many segments.
+    TooManySegments,
+    /// A DMA transfer's sources and destinations differ in length.
+    UnequalLengths,
+    /// The device has reported an error.
+    DeviceFailed,
 }
 
 impl Reason {
@@ -118,6 +124,9 @@ impl Reason {
             Self::PoolEmpty => (Exhausted, "the pool has too few free events"),
             Self::TooLong => (Invalid, "the length is more than the pool's events can hold"),
             Self::MixedPools => (Invalid, "the buffers are not all of one pool"),
+            Self::TooManySegments => (Invalid, "the transfer has too many segments"),
+            Self::UnequalLengths => (Invalid, "the sources and destinations differ in length"),
+            Self::DeviceFailed => (System, "the device has reported an error"),
             Self::OutOfRange => (Invalid, "the bytes lie outside the packet"),
             Self::NoRoom => (Exhausted, "the headroom or tailroom is too short"),
             Self::Shared => (Busy, "the packet shares its bytes with another"),

@@ -27,6 +27,8 @@ pub enum EventType {
     FailedPacket,
     /// The news that an IPsec SA has been disabled, or has passed a soft limit.
     IpsecStatus,
+    /// A DMA transfer, which is its own completion event.
+    DmaTransfer,
 }
 
 /// An event of any type, or of one type: what can be sent wherever an event can.

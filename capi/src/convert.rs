@@ -24,6 +24,10 @@ impl<T> Out<T> {
         Self(place)
     }
 
+    pub fn is_null(&self) -> bool {
+        self.0.is_null()
+    }
+
     /// Writes the value, unless the pointer is null.
     #[inline]
     pub fn set(&self, value: T) {

@@ -75,6 +75,7 @@ pub fn type_to_c(event_type: EventType) -> odp_event_type_t {
         EventType::Timeout => ODP_EVENT_TIMEOUT,
         EventType::TransmitCompletion => ODP_EVENT_PACKET_TX_COMPL,
         EventType::IpsecStatus => ODP_EVENT_IPSEC_STATUS,
+        EventType::DmaTransfer => ODP_EVENT_DMA_COMPL,
         _ => ODP_EVENT_VECTOR,
     }
 }
@@ -115,6 +116,7 @@ fn with_user_area<R>(event: odp_event_t, work: impl FnOnce(&mut dyn UserArea) ->
         EventType::Buffer => work(&mut *event.cast::<Buffer>()),
         EventType::Timeout => work(&mut *event.cast::<Timeout>()),
         EventType::Vector => work(&mut *event.cast::<Vector>()),
+        EventType::DmaTransfer => work(&mut *event.cast::<DmaTransfer>()),
         _ => return None,
     })
 }
@@ -179,8 +181,9 @@ unsafe extern "C" fn odp_event_filter_packet(
 
 #[unsafe(no_mangle)]
 extern "C" fn odprs_event_pool(event: odp_event_t) -> odp_pool_t {
-    // ODP names no pool for a timeout.
-    if event.event_type() == EventType::Timeout { Entry::INVALID } else { pool_of(event) }
+    // ODP names no pool for these.
+    let is_hidden = matches!(event.event_type(), EventType::Timeout | EventType::DmaTransfer);
+    if is_hidden { Entry::INVALID } else { pool_of(event) }
 }
 
 #[unsafe(no_mangle)]

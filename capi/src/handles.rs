@@ -11,6 +11,7 @@ use odp_dpdk::skin;
 use crate::call::{Failure, Outcome, require};
 
 pub type odp_buffer_t = Word<Buffer>;
+pub type odp_dma_compl_t = Word<DmaTransfer>;
 pub type odp_event_t = Word<Event>;
 pub type odp_event_vector_t = Word<Vector>;
 pub type odp_packet_t = Word<Packet>;

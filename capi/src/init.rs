@@ -109,6 +109,7 @@ fn end() -> Outcome<()> {
     if are_empty && !has_queues && thread::count() == 0 {
         // SAFETY: no thread is left in ODP.
         unsafe {
+            crate::dma::destroy_all();
             crate::stash::destroy_all();
             crate::shm::free_all();
         }

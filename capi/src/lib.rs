@@ -23,6 +23,7 @@ mod buffer;
 mod classifier;
 mod cpu;
 mod crypto;
+mod dma;
 mod errno;
 mod event;
 mod exit;

@@ -76,6 +76,7 @@ fn aggregator_from_c(config: &odp_event_aggr_config_t) -> Outcome<AggregatorPara
     params.event_type = match config.event_type {
         ODP_EVENT_ANY => None,
         ODP_EVENT_BUFFER => Some(EventType::Buffer),
+        ODP_EVENT_DMA_COMPL => Some(EventType::DmaTransfer),
         ODP_EVENT_IPSEC_STATUS => Some(EventType::IpsecStatus),
         ODP_EVENT_PACKET => Some(EventType::Packet),
         ODP_EVENT_PACKET_TX_COMPL => Some(EventType::TransmitCompletion),

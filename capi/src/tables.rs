@@ -31,6 +31,7 @@ pub struct Tables {
 
 impl Tables {
     pub fn open(odp: &Instance) -> Outcome<Self> {
+        crate::dma::SESSIONS.prepare()?;
         let params = ShmParams::new(size_of::<Layout>()).align(align_of::<Layout>());
         let block = odp.reserve_shm(&params)?;
         // SAFETY: the block has the layout's size and alignment, and starts as zeros.

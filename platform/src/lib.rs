@@ -18,6 +18,7 @@ mod instance;
 
 mod scheduler;
 
+mod dma;
 mod pktio;
 mod route;
 mod stash;
@@ -49,7 +50,9 @@ mod probe;
 pub mod probe;
 
 pub use crypto::{CryptoOp, CryptoSession};
+pub use dma::{DmaParams, DmaSession, PendingTransfer};
 pub use event::IpsecStatus;
+pub use event::transfer::{DmaPool, DmaStatus, DmaTransfer};
 pub use event::{
     Buffer, BufferPool, Event, Packet, PacketBuffer, PacketPool, Timeout, TimeoutPool, Vector,
     VectorPool,

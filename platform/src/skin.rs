@@ -21,7 +21,7 @@ use crate::{
 pub use crate::event::pool::MAX_POOLS;
 pub use crate::event::population::Population;
 pub use crate::instance::{thread_count, threads};
-pub use crate::memory::Registered;
+pub use crate::memory::{Listed, Name, Registered, Registry};
 pub use crate::parts::{RecursiveRwLock, RecursiveSpinLock};
 pub use crate::pktio::limit_datagram_frames;
 pub use crate::queue::MAX_QUEUES;
@@ -134,7 +134,7 @@ macro_rules! indexed {
         }
     )*};
 }
-indexed!(BufferPool, PacketPool, TimeoutPool, VectorPool);
+indexed!(BufferPool, crate::DmaPool, PacketPool, TimeoutPool, VectorPool);
 
 /// Where a buffer's bytes start, for C to write them.
 #[inline]
@@ -371,5 +371,26 @@ pub mod transmit {
     /// The handle whose [`to_u64`](ProtoStats::to_u64) gave this number; `None` for 0.
     pub fn proto_stats(number: u64) -> Option<ProtoStats> {
         ProtoStats::from_u32(number.try_into().ok()?)
+    }
+}
+
+/// DMA transfers of memory and packets that C keeps the handles of.
+pub mod dma {
+    use crate::DmaTransfer;
+    pub use crate::dma::ending::Notice;
+    pub use crate::dma::engine::{Engine, MAX_TRANSFERS};
+    pub use crate::event::span::{Access, Span};
+    pub use crate::event::transfer::{MAX_SEGMENTS, Report, StatusCell};
+
+    /// What a completion event tells C.
+    #[inline]
+    pub fn report(event: &DmaTransfer) -> &Report {
+        event.report()
+    }
+
+    /// The same, for writing.
+    #[inline]
+    pub fn report_mut(event: &mut DmaTransfer) -> &mut Report {
+        event.report_mut()
     }
 }

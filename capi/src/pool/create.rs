@@ -12,7 +12,7 @@ pub const DEFAULT_CACHE: u32 = 256;
 const MIN_SEGMENT_LEN: u32 = 2048;
 const MAX_PACKET_ALIGN: u32 = 64;
 // Programs size their pools by the capability, so these fit into the default memory. More is not refused.
-const MAX_OBJECTS: u32 = 1 << 20;
+pub const MAX_OBJECTS: u32 = 1 << 20;
 pub const MAX_PACKETS: u32 = 1 << 18;
 const MAX_BUFFER_SIZE: u32 = 1 << 20;
 
@@ -156,6 +156,7 @@ fn create(
     match &pool {
         Pool::Packet(pool) => init_user_areas(param, params.user_area, || pool.alloc(1)),
         Pool::Buffer(pool) => init_user_areas(param, params.user_area, || pool.alloc()),
+        Pool::Dma(pool) => init_user_areas(param, params.user_area, || pool.alloc()),
         Pool::Timeout(pool) => init_user_areas(param, params.user_area, || pool.alloc()),
         Pool::Vector(pool) => init_user_areas(param, params.user_area, || pool.alloc()),
     }

@@ -12,6 +12,7 @@ pub static POOLS: Table<Pools> = Table::new();
 
 pub enum Pool {
     Buffer(BufferPool),
+    Dma(DmaPool),
     Packet(PacketPool),
     Timeout(TimeoutPool),
     Vector(VectorPool),
@@ -22,6 +23,7 @@ macro_rules! with_any {
     ($value:expr, $pool:ident => $work:expr) => {
         match $value {
             Pool::Buffer($pool) => $work,
+            Pool::Dma($pool) => $work,
             Pool::Packet($pool) => $work,
             Pool::Timeout($pool) => $work,
             Pool::Vector($pool) => $work,

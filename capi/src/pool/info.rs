@@ -3,6 +3,19 @@
 use super::entry::{POOLS, Pool, PoolEntry};
 use crate::prelude::*;
 
+/// What `odp_dma_pool_create` was given.
+fn dma_param(param: &odp_pool_param_t) -> odp_dma_pool_param_t {
+    let mut given = odp_dma_pool_param_t {
+        num: param.tmo.num,
+        uarea_size: param.tmo.uarea_size,
+        cache_size: param.tmo.cache_size,
+        ..Default::default()
+    };
+    given.uarea_init.init_fn = param.uarea_init.init_fn;
+    given.uarea_init.args = param.uarea_init.args;
+    given
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn odp_pool_info(pool: odp_pool_t, mut info: Out<odp_pool_info_t>) -> c_int {
     run("odp_pool_info", || {
@@ -13,6 +26,9 @@ extern "C" fn odp_pool_info(pool: odp_pool_t, mut info: Out<odp_pool_info_t>) ->
         info.pool_ext = external.is_some();
         match external {
             Some(external) => info.__bindgen_anon_1.pool_ext_param = external.param,
+            None if param.type_ == ODP_POOL_DMA_COMPL => {
+                info.__bindgen_anon_1.dma_pool_param = dma_param(param)
+            }
             None => info.__bindgen_anon_1.params = *param,
         }
         if let Pool::Packet(_) = pool {

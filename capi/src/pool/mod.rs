@@ -6,4 +6,5 @@ mod external;
 mod info;
 mod stats;
 
-pub use entry::{POOLS, Pools};
+pub use create::{DEFAULT_CACHE, MAX_OBJECTS, common_params, init_user_areas, insert};
+pub use entry::{POOLS, Pool, Pools};

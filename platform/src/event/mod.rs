@@ -15,8 +15,10 @@ mod packet;
 pub mod pool;
 mod reclaim;
 mod slots;
+pub mod span;
 pub mod statistics;
 mod timeout;
+pub mod transfer;
 mod vector;
 
 use std::fmt;
@@ -35,6 +37,7 @@ pub use packet::{MAX_FRAGMENTS, Packet, PacketBuffer, PacketPool, population};
 pub use timeout::{Stamp, Timeout, TimeoutPool};
 pub use vector::{Vector, VectorPool};
 
+use self::transfer::DmaTransfer;
 use crate::Dpdk;
 use crate::rte::{self, Mbuf, Word};
 
@@ -49,10 +52,12 @@ const FAILED: usize = 4;
 const COMPLETION: usize = 7;
 /// A completion's record is aligned, so a further bit tells the two apart.
 const IPSEC_STATUS: usize = 15;
+/// The same bit tells it from a vector.
+const DMA_TRANSFER: usize = 11;
 
 /// The bits of a word that say whether it has this tag.
 const fn bits_of(tag: usize) -> usize {
-    if tag & TAG_BITS == COMPLETION { IPSEC_STATUS } else { TAG_BITS }
+    if tag & VECTOR == VECTOR { IPSEC_STATUS } else { TAG_BITS }
 }
 
 /// An event of any type. See [`odp_api::Event`].
@@ -156,10 +161,12 @@ impl Event {
             Some(EventType::TransmitCompletion) => COMPLETION,
             Some(EventType::FailedPacket) => FAILED,
             Some(EventType::IpsecStatus) => IPSEC_STATUS,
+            Some(EventType::DmaTransfer) => DMA_TRANSFER,
             Some(_) => VECTOR,
-            // Only a vector's tag has both low bits and not the third.
+            // Only a vector's tag has both low bits and neither of the next two.
             None => {
-                return words.fold(0, |seen, word| seen | word & word >> 1 & !(word >> 2)) & 1 == 0;
+                let is_vector = |word: usize| word & word >> 1 & !(word >> 2 | word >> 3);
+                return words.fold(0, |seen, word| seen | is_vector(word)) & 1 == 0;
             }
         };
         words.fold(0, |seen, word| seen | word ^ tag) & bits_of(tag) == 0
@@ -209,6 +216,7 @@ impl Event {
         slot.or(self.downcast::<Vector>().map(|vector| vector.0.pool_slot()))
             .or_else(|| self.downcast::<Packet>()?.pool_slot())
             .or_else(|| self.downcast::<FailedPacket>()?.inspect(Packet::pool_slot))
+            .or_else(|| Some(self.downcast::<DmaTransfer>()?.0.pool_slot()))
     }
 
     #[inline]
@@ -262,6 +270,7 @@ impl Event {
                 COMPLETION if self.has_tag(IPSEC_STATUS) => look(&*this.cast::<IpsecStatus>()),
                 COMPLETION => look(&*this.cast::<TransmitCompletion>()),
                 FAILED => look(&*this.cast::<FailedPacket>()),
+                _ if self.has_tag(DMA_TRANSFER) => look(&*this.cast::<DmaTransfer>()),
                 _ => look(&*this.cast::<Vector>()),
             }
         }
@@ -325,6 +334,7 @@ typed!(Vector, VECTOR);
 typed!(TransmitCompletion, COMPLETION);
 typed!(FailedPacket, FAILED);
 typed!(IpsecStatus, IPSEC_STATUS);
+typed!(DmaTransfer, DMA_TRANSFER);
 
 impl Sealed for Event {}
 
@@ -351,6 +361,7 @@ unsafe impl IntoEvent<Dpdk> for Event {
                 }
                 COMPLETION => (*this.cast::<TransmitCompletion>()).0.flow_id(),
                 FAILED => (*this.cast::<FailedPacket>()).0.flow_id(),
+                _ if self.has_tag(DMA_TRANSFER) => (*this.cast::<DmaTransfer>()).0.flow_id(),
                 _ => (*this.cast::<Vector>()).0.flow_id(),
             }
         };
@@ -371,6 +382,7 @@ unsafe impl IntoEvent<Dpdk> for Event {
                 }
                 COMPLETION => (*this.cast::<TransmitCompletion>()).set_flow_id(id),
                 FAILED => (*this.cast::<FailedPacket>()).set_flow_id(id),
+                _ if self.has_tag(DMA_TRANSFER) => (*this.cast::<DmaTransfer>()).set_flow_id(id),
                 _ => (*this.cast::<Vector>()).set_flow_id(id),
             }
         }
@@ -387,6 +399,7 @@ impl odp_api::Event<Dpdk> for Event {
             COMPLETION if self.has_tag(IPSEC_STATUS) => EventType::IpsecStatus,
             COMPLETION => EventType::TransmitCompletion,
             FAILED => EventType::FailedPacket,
+            _ if self.has_tag(DMA_TRANSFER) => EventType::DmaTransfer,
             _ => EventType::Vector,
         }
     }
@@ -443,6 +456,7 @@ impl Drop for Event {
                 }
                 COMPLETION => this.cast::<TransmitCompletion>().drop_in_place(),
                 FAILED => this.cast::<FailedPacket>().drop_in_place(),
+                _ if self.has_tag(DMA_TRANSFER) => this.cast::<DmaTransfer>().drop_in_place(),
                 _ => this.cast::<Vector>().drop_in_place(),
             }
         }

@@ -223,9 +223,9 @@ impl<const TAG: usize> Drop for Object<TAG> {
     }
 }
 
-/// Gives an event type that wraps an [`Object`] its user area, and its pool type the allocation.
-macro_rules! object_type {
-    ($event:ident, $pool:ident, $tag:ident) => {
+/// Gives an event type that wraps an [`Object`] its user area.
+macro_rules! user_area {
+    ($event:ident) => {
         impl odp_api::UserArea for $event {
             #[inline]
             fn user_area(&self) -> &[u8] {
@@ -247,6 +247,14 @@ macro_rules! object_type {
                 self.0.set_user_flag(flag)
             }
         }
+    };
+}
+pub(super) use user_area;
+
+/// The same, and gives its pool type the allocation.
+macro_rules! object_type {
+    ($event:ident, $pool:ident, $tag:ident) => {
+        super::object::user_area!($event);
 
         impl odp_api::$pool<Dpdk> for $pool {
             #[inline]

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use odp_api::{PoolStatistics, PoolStats, Result, ThreadMask};
 
 use super::pool::Handle;
+use super::transfer::DmaPool;
 use super::{BufferPool, PacketPool, TimeoutPool, VectorPool};
 use crate::memory::Table;
 use crate::rte::Shared;
@@ -59,4 +60,4 @@ macro_rules! with_statistics {
         }
     )*};
 }
-with_statistics!(BufferPool, PacketPool, TimeoutPool, VectorPool);
+with_statistics!(BufferPool, DmaPool, PacketPool, TimeoutPool, VectorPool);

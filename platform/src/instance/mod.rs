@@ -34,7 +34,9 @@ pub use thread_table::{count as thread_count, of_kind as threads};
 
 use self::start::Running;
 use crate::crypto::{self, CryptoSession};
+use crate::dma::{self, DmaParams, DmaSession};
 use crate::event::pool;
+use crate::event::transfer::DmaPool;
 use crate::ipsec::Ipsec;
 use crate::memory::{InstanceShare, process, shm};
 use crate::pktio::requests::ProtoStats;
@@ -94,6 +96,16 @@ impl Instance {
     /// The protocol statistics with this name.
     pub fn lookup_proto_stats(&self, name: &str) -> Option<ProtoStats> {
         ProtoStats::lookup(name)
+    }
+
+    /// Creates a session on a DMA device that no other session has, or else on the CPU.
+    pub fn create_dma_session(&self, params: &DmaParams) -> Result<DmaSession> {
+        DmaSession::create(params, self.share())
+    }
+
+    /// Creates a pool of DMA transfers. The parameters' size is ignored.
+    pub fn create_dma_pool(&self, params: &PoolParams) -> Result<DmaPool> {
+        DmaPool::create(params)
     }
 
     /// Creates an empty stash with room for at least `count` objects.
@@ -168,6 +180,7 @@ impl odp_api::Instance<Dpdk> for Instance {
             route::alive(),
             STASHES.alive(),
             crypto::alive(),
+            dma::alive(),
             crate::classifier::inspect::alive(),
             proto_stats::alive(),
             timer::alive(),

@@ -141,6 +141,7 @@ impl Process {
         crate::source::prepare()?;
         crate::pktio::register_sources();
         timer::prepare()?;
+        crate::dma::devices::prepare();
         crate::stash::ring::STASHES.prepare()?;
         classifier::prepare()?;
         crate::crypto::completions::prepare()?;

@@ -12,6 +12,7 @@ pub type Name = Label<31>;
 pub struct Label<const MAX_LEN: usize>(Option<(u8, [u8; MAX_LEN])>);
 
 impl<const MAX_LEN: usize> Label<MAX_LEN> {
+    /// Fails for a name that is too long, or that C could not hold.
     pub fn new(name: Option<&str>) -> Result<Self> {
         let Some(name) = name else { return Ok(Self(None)) };
         let (len, start) = (name.len(), &name[..name.floor_char_boundary(MAX_LEN)]);
@@ -26,6 +27,7 @@ impl<const MAX_LEN: usize> Label<MAX_LEN> {
         Ok(Self(Some((len as u8, bytes))))
     }
 
+    /// The name, if there is one.
     pub fn get(&self) -> Option<&str> {
         let (len, bytes) = self.0.as_ref()?;
         str::from_utf8(&bytes[..usize::from(*len)]).ok()

@@ -17,6 +17,7 @@ pub trait Listed: Send + Sync + Sized + 'static {
     /// How many there can be at once.
     const MAX: usize;
 
+    /// Where they are listed.
     fn registry() -> &'static Registry<Self>;
 }
 
@@ -39,6 +40,8 @@ type Entries<T> = Shared<[Option<Entry<T>>]>;
 pub struct Registry<T: Listed>(Table<SpinLock<Entries<T>>>);
 
 impl<T: Listed> Registry<T> {
+    /// For a static, which is then [prepared](Self::prepare).
+    #[expect(clippy::new_without_default, reason = "only statics hold one")]
     pub const fn new() -> Self {
         Self(Table::new())
     }
@@ -51,6 +54,7 @@ impl<T: Listed> Registry<T> {
         Ok(())
     }
 
+    /// Moves an object into shared memory, and returns its first handle.
     pub fn insert(&self, name: Name, value: T) -> Result<Registered<T>> {
         let block = Shared::new(Block { value, name, handles: AtomicUsize::new(1) }, T::KIND)?;
         let mut entries = self.0.lock();
@@ -80,10 +84,12 @@ impl<T: Listed> Registry<T> {
         picked
     }
 
+    /// The objects that have this name.
     pub fn named(&self, name: &str) -> Vec<Registered<T>> {
         self.select(|own| own == Some(name))
     }
 
+    /// Every object.
     pub fn all(&self) -> Vec<Registered<T>> {
         self.select(|_| true)
     }

@@ -10,6 +10,7 @@ mod clock;
 mod counted;
 pub mod counting;
 pub mod cryptodev;
+pub mod dmadev;
 pub mod dynamic;
 pub mod eal;
 pub mod eal_options;

@@ -17,6 +17,7 @@ pub const TX_ADAPTER: usize = 34;
 pub const COMPLETIONS: usize = 40;
 pub const CRYPTO: usize = 41;
 pub const IPSEC_STATUS: usize = 42;
+pub const DMA: usize = 43;
 pub const CLASSIFIER: usize = 63;
 
 /// The items that one call to a source may touch, so that no schedule call takes long.

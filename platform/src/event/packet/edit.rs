@@ -23,7 +23,7 @@ fn prepend(chain: &mut Mbuf, front: Mbuf) -> Result<(), Reason> {
 
 impl Packet {
     #[inline]
-    pub(super) fn check_part(&self, offset: usize, len: usize) -> Result<(), Reason> {
+    pub(crate) fn check_part(&self, offset: usize, len: usize) -> Result<(), Reason> {
         if offset.checked_add(len).is_some_and(|end| end <= self.len()) {
             Ok(())
         } else {
