@@ -98,6 +98,14 @@ struct Crypto;
 struct IpsecPage;
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/stash.md")]
+struct StashPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/dma.md")]
+struct Dma;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/rules.md")]
 struct Rules;
 

@@ -8,6 +8,7 @@ mod report;
 mod row;
 mod rows;
 mod setup;
+mod stash;
 mod traffic;
 
 use std::path::PathBuf;

@@ -5,7 +5,7 @@ use crate::report::Target;
 use crate::row::{Row, Side, cost, each, rate};
 use crate::setup::Linking;
 use crate::traffic::Traffic;
-use crate::{classifier, crypto};
+use crate::{classifier, crypto, stash};
 
 const KINDS: [&str; 3] = ["parallel", "atomic", "ordered"];
 const ORDERED: &str = "-m 3 -o 1";
@@ -29,6 +29,7 @@ pub fn all(run: &Programs) -> Vec<Row<'_>> {
         c_library,
         classifier::rows,
         crypto::rows,
+        stash::rows,
         scale,
     ];
     groups.into_iter().flat_map(|group| group(run)).collect()

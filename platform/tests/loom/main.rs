@@ -12,6 +12,8 @@ mod guard;
 mod barrier;
 #[path = "../../src/parts/flow_locks.rs"]
 mod flow_locks;
+#[path = "../../src/parts/head_tail.rs"]
+mod head_tail;
 #[path = "../../src/parts/idle.rs"]
 mod idle;
 #[path = "../../src/parts/interlock.rs"]
@@ -55,6 +57,7 @@ mod worker_set;
 mod ipsec;
 mod publishing;
 mod resequencing;
+mod rings;
 mod scheduling;
 
 use std::process::Command;
