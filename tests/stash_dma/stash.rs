@@ -15,7 +15,7 @@ use crate::odp;
 fn follow_model<T: StashObject + PartialEq + Debug>(odp: &Instance, object: fn(u128) -> T) {
     let steps = vec((any::<bool>(), any::<bool>(), 0..20_usize), 0..60);
     let result = TestRunner::new(common::cases(40)).run(&steps, |steps| {
-        let (stash, mut model) = (odp.create_stash::<T>(None, 13).unwrap(), VecDeque::new());
+        let (stash, mut model) = (odp.create_stash::<T>(None, 13).unwrap(), VecDeque::<T>::new());
         let mut objects = (1_u128..).map(|n| object(n.wrapping_mul(u128::MAX / 0x1235)));
         for (is_put, is_batch, count) in steps {
             let possible = if is_put { 16 - model.len() } else { model.len() };
