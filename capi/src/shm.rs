@@ -71,7 +71,7 @@ extern "C" fn odp_shm_capability(mut capa: Out<odp_shm_capability_t>) -> c_int {
     run("odp_shm_capability", || {
         let can = instance()?.shm_capability();
         let capa = capa.zeroed()?;
-        capa.max_blocks = narrow(MAX_BLOCKS);
+        capa.max_blocks = narrow(can.max_blocks - 1);
         capa.max_align = can.max_align as u64;
         capa.flags = FLAGS;
         Ok(0)

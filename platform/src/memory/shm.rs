@@ -7,7 +7,7 @@ use odp_api::{ErrorKind, InstanceId, Pages, Result, ShmCapability, ShmParams};
 
 use super::mapping::{self, Backing};
 use super::name::Label;
-use super::shm_table::{self, Content, MAX_BLOCKS, Reservation, Store, lock};
+use super::shm_table::{self, ASSURED_BLOCKS, Content, Reservation, Store, lock};
 use super::{Shm, process};
 use crate::rte::eal;
 use crate::rte::memzone::{self, Memzone};
@@ -21,7 +21,7 @@ pub fn prepare() -> Result<()> {
 
 pub fn capability() -> ShmCapability {
     let mut capability = ShmCapability::default();
-    (capability.max_blocks, capability.max_align) = (MAX_BLOCKS, MAX_ALIGN);
+    (capability.max_blocks, capability.max_align) = (ASSURED_BLOCKS, MAX_ALIGN);
     capability
 }
 

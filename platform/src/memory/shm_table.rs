@@ -18,8 +18,10 @@ use crate::parts::{SpinGuard, SpinLock};
 use crate::rte::Shared;
 use crate::rte::memzone::Memzone;
 
-/// The rest of DPDK's 2,560 memzones are for pools and drivers.
-pub const MAX_BLOCKS: usize = 2048;
+/// The table's size. A block takes one of DPDK's 2,560 memzones, so this many need some pools unused.
+const MAX_BLOCKS: usize = 2048;
+/// These leave two memzones for each of the 256 pools, and 384 for drivers.
+pub const ASSURED_BLOCKS: usize = 1664;
 
 static BLOCKS: Table<SpinLock<Blocks>> = Table::new();
 /// This process's mappings, by their blocks' serial numbers.
