@@ -8,7 +8,7 @@ use crate::row::{Row, Side, cost, each, rate};
 const DEVICE: &str = "--vdev crypto_aesni_gcm0,max_nb_queue_pairs=256";
 const LENGTHS: [usize; 2] = [64, 1400];
 /// The packets of one run.
-const PACKETS: usize = 3_200_000;
+const PACKETS: usize = 1_280_000;
 
 pub fn rows(run: &Programs) -> Vec<Row<'_>> {
     let mut rows = crypto_rows(run);
