@@ -42,6 +42,7 @@ mod proto_stats;
 mod queue;
 mod queue_info;
 mod queue_params;
+mod quick_clock;
 mod random;
 mod reassembly;
 mod route;

@@ -7,6 +7,7 @@ use crate::pktio::{PORTS, Ports};
 use crate::pool::{POOLS, Pools};
 use crate::prelude::*;
 use crate::queue_info::{QUEUES, Queues};
+use crate::quick_clock;
 use crate::schedule_group::{GROUP_NAMES, GroupNames};
 use crate::shm::{BLOCKS, Blocks};
 use crate::time::STARTUP;
@@ -48,6 +49,7 @@ impl Tables {
             STARTUP.open(&layout.startup);
         }
         STARTUP.store(Dpdk::now().as_nanos(), Relaxed);
+        quick_clock::start();
         publish_layout();
         Ok(Self { _block: block })
     }

@@ -3,13 +3,19 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::prelude::*;
+use crate::quick_clock;
 
 /// When the instance started, in nanoseconds.
 pub static STARTUP: Table<AtomicU64> = Table::new();
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_time_global_ns() -> u64 {
-    Dpdk::now().as_nanos()
+    quick_clock::exact()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn odprs_time_quick_ns() -> u64 {
+    quick_clock::estimated()
 }
 
 #[unsafe(no_mangle)]

@@ -129,7 +129,7 @@ extern "C" fn odp_pktio_ts_from_ns(_pktio: odp_pktio_t, ns: u64) -> odp_time_t {
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_pktio_time(_pktio: odp_pktio_t, ts_global: Out<odp_time_t>) -> odp_time_t {
-    let now = odp_time_t { u64_: Dpdk::now().as_nanos() };
+    let now = odp_time_t { u64_: crate::quick_clock::exact() };
     ts_global.set(now);
     now
 }

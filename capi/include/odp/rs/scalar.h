@@ -28,11 +28,11 @@ typedef uint32_t odp_u32sum_t;
 
 /* There is one clock, in nanoseconds, and reading it is ordered with the code around it. */
 static inline odp_time_t odprs_time(uint64_t ns) { odp_time_t time = { ns }; return time; }
-static inline odp_time_t odp_time_local(void) { return odprs_time(odp_time_global_ns()); }
-static inline odp_time_t odp_time_global(void) { return odprs_time(odp_time_global_ns()); }
+static inline odp_time_t odp_time_local(void) { return odprs_time(odprs_time_quick_ns()); }
+static inline odp_time_t odp_time_global(void) { return odprs_time(odprs_time_quick_ns()); }
 static inline odp_time_t odp_time_local_strict(void) { return odprs_time(odp_time_global_ns()); }
 static inline odp_time_t odp_time_global_strict(void) { return odprs_time(odp_time_global_ns()); }
-static inline uint64_t odp_time_local_ns(void) { return odp_time_global_ns(); }
+static inline uint64_t odp_time_local_ns(void) { return odprs_time_quick_ns(); }
 static inline uint64_t odp_time_local_strict_ns(void) { return odp_time_global_ns(); }
 static inline uint64_t odp_time_global_strict_ns(void) { return odp_time_global_ns(); }
 static inline odp_time_t odp_time_local_from_ns(uint64_t ns) { return odprs_time(ns); }
@@ -51,7 +51,7 @@ static inline int odp_time_cmp(odp_time_t t2, odp_time_t t1)
 { return (t2.u64 > t1.u64) - (t2.u64 < t1.u64); }
 static inline void odp_time_wait_until(odp_time_t time) { while (odp_time_global_ns() < time.u64) {} }
 static inline void odp_time_wait_ns(uint64_t ns)
-{ odp_time_wait_until(odp_time_add_ns(odp_time_global(), ns)); }
+{ odp_time_wait_until(odp_time_add_ns(odp_time_global_strict(), ns)); }
 static inline uint64_t odp_schedule_wait_time(uint64_t ns) { return ns; }
 static inline uint64_t odp_pktin_wait_time(uint64_t ns) { return ns; }
 
