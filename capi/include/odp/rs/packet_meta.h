@@ -203,9 +203,13 @@ ODPRS_EXPORTED uint32_t odp_packet_user_area_size(odp_packet_t packet)
 
 static inline void *odp_packet_user_area(odp_packet_t packet)
 {
-	char *own = odprs_pool_private(packet);
+	char *area = (char *)packet + ODPRS_MBUF_SIZE;
+	char *own;
 
-	return own && ODPRS_AT(uint16_t, own, ODPRS_POOL_USER_AREA_LEN) ? (char *)packet + ODPRS_MBUF_SIZE : NULL;
+	/* Whoever asks is about to use it, so its cache line is fetched together with the mbuf's. */
+	odp_prefetch(area);
+	own = odprs_pool_private(packet);
+	return own && ODPRS_AT(uint16_t, own, ODPRS_POOL_USER_AREA_LEN) ? area : NULL;
 }
 
 /* The same for an event, which may be a packet. */
