@@ -21,6 +21,21 @@ fn global() -> MutexGuard<'static, Global> {
     GLOBAL.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// The most workers and control threads. Programs give one number, leave the other at 0, and then
+/// start threads of both kinds, so one 0 means what two do: that only the platform sets a limit.
+fn thread_limits(given: &odp_init_t) -> Outcome<(usize, usize)> {
+    require(given.num_worker >= 0 && given.num_control >= 0, "a number of threads is negative")?;
+    let (workers, control_threads) = (given.num_worker as usize, given.num_control as usize);
+    if workers != 0 && control_threads != 0 {
+        return Ok((workers, control_threads));
+    }
+    require(
+        workers.max(control_threads) <= ODP_THREAD_COUNT_MAX as usize,
+        "a number of threads is above ODP_THREAD_COUNT_MAX",
+    )?;
+    Ok((0, 0))
+}
+
 fn instance_with_id(id: odp_instance_t) -> Outcome<Instance> {
     let odp = instance()?;
     require(odp.id().0 == id, "that is not this process's instance")?;
@@ -35,10 +50,10 @@ fn names_a_software_scheduler() -> bool {
 /// # Safety
 /// Each of `given`'s masks is null or points to one.
 unsafe fn params_from_c(given: &odp_init_t, platform: Option<String>) -> Outcome<InitParams> {
-    require(given.num_worker >= 0 && given.num_control >= 0, "a number of threads is negative")?;
+    let (workers, control_threads) = thread_limits(given)?;
     let mut params = InitParams::new()
-        .max_workers(given.num_worker as usize)
-        .max_control_threads(given.num_control as usize)
+        .max_workers(workers)
+        .max_control_threads(control_threads)
         .log(settings::log)
         .abort(settings::abort);
     params.platform = platform;
