@@ -189,7 +189,7 @@ unsafe extern "C" fn odp_rwlock_write_trylock(lock: *mut odp_rwlock_t) -> c_int 
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn odp_rwlock_write_unlock(lock: *mut odp_rwlock_t) {
-    // SAFETY: C has initialised the lock, and holds it for writing.
+    // SAFETY: C has initialised the lock, and every guard of it is forgotten.
     unsafe { lock_in(lock).force_unlock_write() }
 }
 

@@ -166,6 +166,34 @@ static void default_sizes_and_alignments_are_generous(odp_pool_t packets)
 	CHECK(odp_queue_destroy(queue) == 0 && odp_shm_free(shm) == 0 && odp_pool_destroy(buffers) == 0);
 }
 
+/* OpenFastPath's sockets unlock their buffers twice. */
+static void unlocking_a_free_lock_for_writing_leaves_it_free(void)
+{
+	odp_rwlock_t lock;
+
+	odp_rwlock_init(&lock);
+	odp_rwlock_write_lock(&lock);
+	odp_rwlock_write_unlock(&lock);
+	odp_rwlock_write_unlock(&lock);
+	CHECK(odp_rwlock_write_trylock(&lock) && !odp_rwlock_read_trylock(&lock));
+	odp_rwlock_write_unlock(&lock);
+	CHECK(odp_rwlock_read_trylock(&lock) && !odp_rwlock_write_trylock(&lock));
+}
+
+/* OpenFastPath reads the link layer of the packets that it sends to itself, and never sets its offset. */
+static void a_new_packets_link_layer_is_at_its_start(odp_pool_t pool)
+{
+	odp_packet_t packet = odp_packet_alloc(pool, 64);
+	odp_packet_parse_result_t result;
+
+	odp_packet_parse_result(packet, &result);
+	CHECK(result.l2_offset == 0 && odp_packet_l2_ptr(packet, NULL) == odp_packet_data(packet));
+	CHECK(!odp_packet_has_l2(packet) && odp_packet_l3_offset(packet) == ODP_PACKET_OFFSET_INVALID);
+	CHECK(odp_packet_l2_offset_set(packet, 4) == 0 && odp_packet_reset(packet, 64) == 0);
+	CHECK(odp_packet_l2_offset(packet) == 0);
+	odp_packet_free(packet);
+}
+
 int main(void)
 {
 	const char *options = "--no-pci --no-huge --vdev net_null0 --vdev net_null1 --vdev net_null2";
@@ -174,12 +202,14 @@ int main(void)
 	CHECK(odp_init_global(&instance, NULL, (const odp_platform_init_t *)options) == 0);
 	CHECK(odp_init_local(instance, ODP_THREAD_CONTROL) == 0 && odp_schedule_config(NULL) == 0);
 	there_are_256_pools_numbered_from_0();
+	unlocking_a_free_lock_for_writing_leaves_it_free();
 	cycles_are_in_step_with_the_frequency(odp_cpu_cycles);
 	cycles_are_in_step_with_the_frequency(odprs_cycles_by_clock);
 
 	odp_pool_t pool = create_pool(ODP_POOL_PACKET);
 
 	a_static_reference_is_the_packets_own_handle(pool);
+	a_new_packets_link_layer_is_at_its_start(pool);
 	ports_are_numbered_as_they_are_opened(pool);
 	frame_lengths_fit_16_bits(pool);
 	default_sizes_and_alignments_are_generous(pool);

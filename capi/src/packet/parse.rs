@@ -29,15 +29,26 @@ pub fn parse_if_pending(packet: &mut Packet) {
     }
 }
 
+/// Those of a packet that has been neither received nor parsed. As on odp-dpdk, its link layer is at its start.
+fn new_headers() -> Headers {
+    let mut headers = Headers::default();
+    headers.l2_offset = Some(0);
+    headers
+}
+
 #[inline(never)]
 pub fn store_headers(packet: &mut Packet) {
-    skin::store_headers(packet);
+    if skin::awaits_parsing(packet) {
+        skin::store_headers(packet);
+    } else if skin::stored_headers(packet).is_none() {
+        packet.set_headers(new_headers());
+    }
 }
 
 #[inline]
 fn headers(packet: &mut Packet) -> Headers {
     parse_if_pending(packet);
-    skin::stored_headers(packet).unwrap_or_default()
+    skin::stored_headers(packet).unwrap_or_else(new_headers)
 }
 
 fn status_to_c(status: ChecksumStatus) -> odp_packet_chksum_status_t {
@@ -202,7 +213,10 @@ unsafe extern "C" fn odp_packet_parse_result_multi(
 
 #[unsafe(no_mangle)]
 extern "C" fn odprs_packet_store_headers(mut pkt: odp_packet_t) {
-    skin::store_headers(&mut pkt)
+    match skin::awaits_parsing(&pkt) {
+        true => skin::store_headers(&mut pkt),
+        false => store_headers(&mut pkt),
+    }
 }
 
 #[unsafe(no_mangle)]

@@ -54,12 +54,15 @@ impl<T> RwLock<T> {
         drop(ReadGuard { lock: self });
     }
 
+    /// Leaves the lock free, even if it was so already. C programs rely on that.
+    ///
     /// # Safety
-    /// The caller has forgotten a guard of this kind.
+    /// No guard is alive.
     #[doc(hidden)]
     #[inline]
     pub unsafe fn force_unlock_write(&self) {
-        drop(WriteGuard { lock: self, lends: PhantomData });
+        // Release pairs with the next holder's Acquire.
+        self.state.fetch_and(WANTED, Ordering::Release);
     }
 
     /// Takes the lock for reading, unless a writer has or wants it.
