@@ -22,7 +22,8 @@ pub fn alive() -> Vec<String> {
 }
 
 /// Algorithms and keys, for one direction. Any number of workers may use it at once, and a forked worker
-/// may use one that it has inherited. Dropping it wipes its keys.
+/// may use one that it has inherited. Dropping it wipes its keys, unless its device has stopped answering
+/// and may still read them.
 ///
 /// A packet that fails comes back as a [`FailedPacket`], so a [`Packet`] that comes back has passed.
 ///

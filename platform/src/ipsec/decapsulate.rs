@@ -88,6 +88,13 @@ fn is_segmented_padding_sound(packet: &Packet, start: usize, len: usize) -> bool
     packet.pieces(start, len).is_ok_and(|pieces| counts_up(pieces.flatten()))
 }
 
+/// What stripping needs of the IP header that stays.
+#[derive(Clone, Copy)]
+struct Inner {
+    is_ipv6: bool,
+    len: u32,
+}
+
 /// Removes all that IPsec has added. `retained` is the layer up to which outer headers stay.
 #[inline(always)]
 pub fn strip(
@@ -109,7 +116,8 @@ pub fn strip(
         network = if retained > Some(Layer::L2) { ipsec } else { network };
         kept = network;
     } else {
-        (inner, kept) = (Some(work.ip), transport);
+        inner = Some(Inner { is_ipv6: work.ip.is_ipv6, len: work.ip.len });
+        kept = transport;
     }
 
     let head = packet.data_mut().ok_or(IpsecError::NoRoom)?;
@@ -139,14 +147,15 @@ pub fn strip(
 
 /// Checks a tunnel's inner header, and gives it what it takes from the outer one.
 #[inline(always)]
-fn edit_inner(sa: &View, packet: &mut Packet, work: &Work) -> Result<IpHeader, IpsecError> {
+fn edit_inner(sa: &View, packet: &mut Packet, work: &Work) -> Result<Inner, IpsecError> {
     const NOT_CAPABLE: u8 = 0;
     const CAPABLE_1: u8 = 1;
     const CAPABLE_0: u8 = 2;
     const CONGESTED: u8 = 3;
 
     let Layout { network, payload, payload_end, .. } = work.layout;
-    let inner = frame::ip_header(packet, payload, payload_end, Extensions::None)?;
+    let mut inner = IpHeader::default();
+    frame::read_ip_header(packet, payload, payload_end, Extensions::None, &mut inner)?;
     let announced = if inner.is_ipv6 { ip::IPV6_IN_IP } else { ip::IPV4_IN_IP };
     require(work.next_header == announced, IpsecError::Protocol)?;
 
@@ -171,7 +180,7 @@ fn edit_inner(sa: &View, packet: &mut Packet, work: &Work) -> Result<IpHeader, I
         require(inner.ttl(header) > 1, IpsecError::TtlExpired)?;
         inner.decrement_ttl(header);
     }
-    Ok(inner)
+    Ok(Inner { is_ipv6: inner.is_ipv6, len: inner.len })
 }
 
 /// Replaces stored headers, which are the outer packet's. A tunnel's dummy has no `inner` header.
@@ -180,7 +189,7 @@ fn store_headers(
     config: &IpsecConfig,
     packet: &mut Packet,
     network: usize,
-    inner: Option<IpHeader>,
+    inner: Option<Inner>,
     is_dummy: bool,
 ) {
     let link = frame::link_headers(packet, network);

@@ -85,8 +85,8 @@ pub fn plan(
 fn read_inner(sa: &View, packet: &mut Packet, work: &mut Work) -> Result<usize, IpsecError> {
     let network = frame::network_offset(packet).ok_or(IpsecError::Protocol)?;
     let extensions = if sa.is_tunnel { Extensions::None } else { Extensions::ForRouters };
-    let inner = frame::ip_header(packet, network, packet.len(), extensions)?;
-    work.ip = inner;
+    frame::read_ip_header(packet, network, packet.len(), extensions, &mut work.ip)?;
+    let inner = &work.ip;
     work.next_header = match sa.is_tunnel {
         true if inner.is_ipv6 => ip::IPV6_IN_IP,
         true => ip::IPV4_IN_IP,

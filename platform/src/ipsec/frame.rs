@@ -72,7 +72,7 @@ fn tagged_network_offset(packet: &Packet) -> Option<usize> {
 #[inline(always)]
 pub fn read_head<T>(
     packet: &mut Packet,
-    read: impl Fn(&[u8]) -> Option<T>,
+    mut read: impl FnMut(&[u8]) -> Option<T>,
 ) -> Result<T, IpsecError> {
     loop {
         if let Some(found) = read(packet.data()) {
@@ -93,19 +93,20 @@ fn lengthen_head(packet: &mut Packet) -> Result<(), IpsecError> {
     if packet.data().len() > before { Ok(()) } else { Err(IpsecError::Protocol) }
 }
 
-/// The IP header at `offset`, of a packet that ends by `end`. It then lies in the first segment.
+/// Reads the IP header at `offset`, of a packet that ends by `end`. It then lies in the first segment.
 #[inline(always)]
-pub fn ip_header(
+pub fn read_ip_header(
     packet: &mut Packet,
     offset: usize,
     end: usize,
     extensions: ip::Extensions,
-) -> Result<IpHeader, IpsecError> {
+    header: &mut IpHeader,
+) -> Result<(), IpsecError> {
     let available = end.saturating_sub(offset);
     read_head(
         packet,
         #[inline(always)]
-        |head| IpHeader::parse(head.get(offset..)?, available, extensions),
+        |head| header.parse(head.get(offset..)?, available, extensions),
     )
 }
 

@@ -76,24 +76,28 @@ pub fn write_ipv4(bytes: &mut [u8], mut words: [u32; 5]) {
 }
 
 impl IpHeader {
-    /// `None` unless `bytes` has a whole header, of a packet that is at most `available` long.
+    /// Becomes the header in `bytes`. `None` unless that is whole, and of a packet that is at most
+    /// `available` long. It works in place, since copying fields that have just been written is slow.
     #[inline(always)]
-    pub fn parse(bytes: &[u8], available: usize, extensions: Extensions) -> Option<Self> {
+    pub fn parse(&mut self, bytes: &[u8], available: usize, extensions: Extensions) -> Option<()> {
         let fixed: &[u8; IPV4_HEADER_LEN] = bytes.first_chunk()?;
-        let header = match fixed[0] {
-            0x45..=0x4f => Self {
-                is_ipv6: false,
-                is_fragment: word(fixed, 6) & 0x3fff != 0,
-                protocol: fixed[9],
-                protocol_offset: 9,
-                header_len: 4 * u32::from(fixed[0] & 15),
-                len: word(fixed, 2).into(),
-            },
-            0x60..=0x6f => Self::parse_ipv6(bytes, extensions)?,
+        match fixed[0] {
+            0x45..=0x4f => self.parse_ipv4(fixed),
+            0x60..=0x6f => *self = Self::parse_ipv6(bytes, extensions)?,
             _ => return None,
-        };
-        let (header_len, len) = (header.header_len as usize, header.len as usize);
-        (header_len <= bytes.len() && header_len <= len && len <= available).then_some(header)
+        }
+        let (header_len, len) = (self.header_len as usize, self.len as usize);
+        (header_len <= bytes.len() && header_len <= len && len <= available).then_some(())
+    }
+
+    #[inline(always)]
+    fn parse_ipv4(&mut self, fixed: &[u8; IPV4_HEADER_LEN]) {
+        self.is_ipv6 = false;
+        self.is_fragment = word(fixed, 6) & 0x3fff != 0;
+        self.protocol = fixed[9];
+        self.protocol_offset = 9;
+        self.header_len = 4 * u32::from(fixed[0] & 15);
+        self.len = word(fixed, 2).into();
     }
 
     #[inline]

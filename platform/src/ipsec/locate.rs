@@ -20,7 +20,7 @@ const KEEP_ALIVE: u8 = 0xff;
 pub fn headers(packet: &mut Packet, is_given: bool, work: &mut Work) -> Result<(), IpsecError> {
     let not_ipsec = if is_given { IpsecError::Protocol } else { IpsecError::NoSa };
     let network = frame::network_offset(packet).ok_or(not_ipsec)?;
-    work.ip = frame::ip_header(packet, network, packet.len(), Extensions::All)?;
+    frame::read_ip_header(packet, network, packet.len(), Extensions::All, &mut work.ip)?;
     let transport = network + work.ip.header_len as usize;
     let end = network + work.ip.len as usize;
     let ipsec = match work.ip.protocol {
