@@ -1,8 +1,8 @@
 //! The CPUs and the system.
 
-use crate::limits;
 use crate::machine::{self, Cpu};
 use crate::prelude::*;
+use crate::{config, limits};
 
 #[inline]
 fn cpu(id: c_int) -> Option<&'static Cpu> {
@@ -142,7 +142,8 @@ extern "C" fn odp_sys_info_print() {
 #[unsafe(no_mangle)]
 extern "C" fn odp_sys_config_print() {
     run("odp_sys_config_print", || {
-        print(format_args!("{:#?}", instance()?.system_info()));
+        let applied = config::get().applied.join("\n");
+        print(format_args!("{:#?}\n{applied}", instance()?.system_info()));
         Ok(())
     })
 }

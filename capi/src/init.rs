@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use crate::call::{catch_panics, report};
 use crate::prelude::*;
 use crate::tables::Tables;
-use crate::{limits, machine, mask, queue_info, settings, thread};
+use crate::{config, limits, machine, mask, queue_info, settings, thread};
 
 /// `ODP_TERM_FROM_SIGH`, whose cast hides it from bindgen.
 const TERM_FROM_SIGNAL: u64 = 1;
@@ -84,9 +84,10 @@ unsafe fn start(
     require(global.odp.is_none(), "ODP is already running in this process")?;
     let given = given.copied().unwrap_or_default();
     // SAFETY: the caller's promise.
-    let params = unsafe { params_from_c(&given, platform) }?;
+    let mut params = unsafe { params_from_c(&given, platform) }?;
 
     settings::record(&given);
+    config::load(&mut params).map_err(fail_to_start)?;
     let odp = init(&params).map_err(|error| fail_to_start(error.into()))?;
     let tables = match Tables::open(&odp) {
         Ok(tables) => tables,
@@ -188,6 +189,7 @@ extern "C" fn odp_init_local(instance: odp_instance_t, thr_type: odp_thread_type
             _ => ThreadKind::Control,
         };
         let thread = instance_with_id(instance)?.enter(kind)?;
+        limits::check_thread_id(thread.id())?;
         thread::register(thread);
         Ok(0)
     })

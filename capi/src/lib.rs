@@ -21,6 +21,7 @@ mod types;
 mod absent;
 mod buffer;
 mod classifier;
+mod config;
 mod cpu;
 mod crypto;
 mod dma;

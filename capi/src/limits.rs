@@ -3,6 +3,9 @@
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
+use odp::{Error, ErrorKind};
+
+use crate::config;
 use crate::prelude::*;
 
 /// The longest packet in C, whose layer offsets have 16 bits.
@@ -38,12 +41,24 @@ impl Limit {
 
 pub fn record(odp: &Instance, params: &InitParams) {
     let is_limited = params.max_workers + params.max_control_threads != 0;
-    let limit = |given| if is_limited { given } else { odp.max_threads() };
+    let configured = config::get().max_threads.map_or(usize::MAX, |most| most as usize);
+    let threads = odp.max_threads().min(configured);
+    let limit = |given: usize| if is_limited { given.min(threads) } else { threads };
     CPUS.set(odp.cpus().len());
-    THREADS.set(odp.max_threads());
+    THREADS.set(threads);
     WORKERS.set(limit(params.max_workers));
     CONTROL_THREADS.set(limit(params.max_control_threads));
     PRIORITIES.set(odp.schedule_capability().priorities);
+}
+
+/// A new thread has the lowest free id, so this holds the threads to the configuration file's limit.
+pub fn check_thread_id(id: usize) -> Outcome<()> {
+    let most = THREADS.get()?;
+    if id < most as usize {
+        return Ok(());
+    }
+    let cause = format!("system.thread_count_max in ODP_CONFIG_FILE allows only {most} threads");
+    Err(Error::new(ErrorKind::Exhausted, cause).into())
 }
 
 pub fn forget() {

@@ -1,14 +1,25 @@
 //! The capability and the parameters of queues and their aggregators.
 
-use crate::limits;
 use crate::prelude::*;
 use crate::schedule_group::group_from_c;
+use crate::{config, limits};
 
 /// Plain queues and scheduled ones each get half, so that both maxima can be reached at once.
 pub const MAX_OF_A_TYPE: u32 = skin::MAX_QUEUES as u32 / 2;
 pub const MAX_AGGREGATORS: usize = 8;
 /// What programs written on odp-dpdk count on.
-const DEFAULT_SIZE: usize = 4096;
+const DEFAULT_SIZE: u32 = 4096;
+
+fn default_size() -> u32 {
+    let config = config::get();
+    let within_max = DEFAULT_SIZE.min(config.max_queue_size.unwrap_or(DEFAULT_SIZE));
+    config.default_queue_size.unwrap_or(within_max)
+}
+
+/// The size that a capability names, if the platform's is `limit`. More is not refused.
+pub fn max_size(limit: usize) -> u32 {
+    narrow(limit).min(config::get().max_queue_size.unwrap_or(u32::MAX))
+}
 
 pub fn default_param() -> odp_queue_param_t {
     let mut param = odp_queue_param_t::default();
@@ -22,9 +33,9 @@ pub unsafe fn params_from_c(
     name: Option<String>,
     param: &odp_queue_param_t,
 ) -> Outcome<QueueParams> {
-    let size = if param.size == 0 { DEFAULT_SIZE } else { param.size as usize };
+    let size = if param.size == 0 { default_size() } else { param.size };
     let mut params = QueueParams::plain()
-        .size(size)
+        .size(size as usize)
         .enqueue(mode_from_c(param.enq_mode))
         .dequeue(mode_from_c(param.deq_mode));
     params.name = name;
@@ -110,7 +121,7 @@ pub fn vector_capability(odp: &Instance) -> odp_pktin_vector_capability_t {
 extern "C" fn odp_queue_capability(mut capa: Out<odp_queue_capability_t>) -> c_int {
     run("odp_queue_capability", || {
         let odp = instance()?;
-        let max_size = narrow(odp.queue_capability().max_size);
+        let max_size = max_size(odp.queue_capability().max_size);
         let capa = capa.zeroed()?;
         capa.max_queues = 2 * MAX_OF_A_TYPE;
         capa.plain.max_num = MAX_OF_A_TYPE;

@@ -2,7 +2,7 @@
 
 use crate::event::receive;
 use crate::prelude::*;
-use crate::queue_params::{MAX_OF_A_TYPE, aggregator_capability};
+use crate::queue_params::{self, MAX_OF_A_TYPE, aggregator_capability};
 use crate::{limits, thread};
 
 const NO_WAIT: u64 = 0;
@@ -226,7 +226,7 @@ extern "C" fn odp_schedule_capability(mut capa: Out<odp_schedule_capability_t>) 
         capa.max_groups = narrow(can.max_groups);
         capa.max_prios = narrow(can.priorities);
         capa.max_queues = MAX_OF_A_TYPE;
-        capa.max_queue_size = narrow(can.max_queue_size);
+        capa.max_queue_size = queue_params::max_size(can.max_queue_size);
         capa.max_flow_id = can.max_flow_id;
         capa.order_wait = ODP_SUPPORT_YES;
         capa.aggr = aggregator_capability(&odp);
@@ -234,16 +234,17 @@ extern "C" fn odp_schedule_capability(mut capa: Out<odp_schedule_capability_t>) 
     })
 }
 
+fn default_config() -> odp_schedule_config_t {
+    let mut config = odp_schedule_config_t { num_queues: MAX_OF_A_TYPE, ..Default::default() };
+    let groups = &mut config.sched_group;
+    let is_disabled = crate::config::get().disabled_groups;
+    [groups.all, groups.worker, groups.control] = is_disabled.map(|is_disabled| !is_disabled);
+    config
+}
+
 #[unsafe(no_mangle)]
-extern "C" fn odp_schedule_config_init(mut config: Out<odp_schedule_config_t>) {
-    run("odp_schedule_config_init", || {
-        let config = config.zeroed()?;
-        config.num_queues = MAX_OF_A_TYPE;
-        config.sched_group.all = true;
-        config.sched_group.worker = true;
-        config.sched_group.control = true;
-        Ok(())
-    })
+extern "C" fn odp_schedule_config_init(config: Out<odp_schedule_config_t>) {
+    config.set(default_config())
 }
 
 fn config_from_c(given: &odp_schedule_config_t) -> Outcome<ScheduleConfig> {
@@ -261,10 +262,7 @@ fn config_from_c(given: &odp_schedule_config_t) -> Outcome<ScheduleConfig> {
 #[unsafe(no_mangle)]
 extern "C" fn odp_schedule_config(config: Option<&odp_schedule_config_t>) -> c_int {
     run("odp_schedule_config", || {
-        let config = match config {
-            Some(given) => config_from_c(given)?,
-            None => ScheduleConfig::new(),
-        };
+        let config = config_from_c(config.unwrap_or(&default_config()))?;
         instance()?.configure_scheduler(&config)?;
         Ok(0)
     })

@@ -4,6 +4,7 @@
  */
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#include <unistd.h>
 
 #include "port.h"
 
@@ -310,6 +311,28 @@ static void a_nic_tells_its_node_and_its_removal(void)
 	stop_and_close(port);
 }
 
+static void the_configuration_file_gives_the_default_queue_size(void)
+{
+	char path[] = "/tmp/odp-config-XXXXXX";
+	int file = mkstemp(path);
+	odp_pool_param_t param = packets(POOL_SIZE);
+	odp_instance_t instance;
+
+	CHECK(dprintf(file, "pktio_dpdk: { num_rx_desc = 200 }") > 0 && close(file) == 0);
+	CHECK(setenv("ODP_CONFIG_FILE", path, 1) == 0 && odp_init_global(&instance, NULL, NULL) == 0);
+	CHECK(unsetenv("ODP_CONFIG_FILE") == 0 && unlink(path) == 0);
+	CHECK(odp_init_local(instance, ODP_THREAD_CONTROL) == 0);
+	pool = odp_pool_create(NULL, &param);
+	odp_pktio_t port = open_port(IXGBE, pool);
+
+	QUIET(set_inputs(port, 1, NO_HASH, 0));
+	CHECK(receive_descriptors(port) == 256);
+	QUIET(set_inputs(port, 1, NO_HASH, 512));
+	CHECK(receive_descriptors(port) == 512);
+	CHECK(odp_pktio_close(port) == 0 && odp_pool_destroy(pool) == 0);
+	CHECK(odp_term_local() == 0 && odp_term_global(instance) == 0);
+}
+
 int main(int argc, char **argv ODP_UNUSED)
 {
 	odp_instance_t instance;
@@ -320,6 +343,8 @@ int main(int argc, char **argv ODP_UNUSED)
 	unplug = dlsym(RTLD_DEFAULT, "strict_port_remove");
 	set_node = dlsym(RTLD_DEFAULT, "strict_port_set_node");
 	CHECK(inject && raise_reset && unplug && set_node);
+	if (argc == 1)
+		the_configuration_file_gives_the_default_queue_size();
 	odp_init_param_init(&init);
 	init.mem_model = argc > 1 ? ODP_MEM_MODEL_PROCESS : ODP_MEM_MODEL_THREAD;
 	CHECK(odp_init_global(&instance, &init, NULL) == 0 && odp_init_local(instance, ODP_THREAD_CONTROL) == 0);

@@ -100,18 +100,28 @@ pub fn hash(
     Nearest { value: (nearest, true), warning }
 }
 
+/// Every port takes the ends of its range, and the powers of two between them.
+fn round_size(wanted: usize, range: &RangeInclusive<usize>) -> usize {
+    wanted.next_power_of_two().clamp(*range.start(), *range.end())
+}
+
 /// The rings of a direction have one size, so it is the largest that is asked for, rounded up.
-pub fn ring_size(sizes: &[u32], range: Option<RangeInclusive<usize>>) -> Nearest<Option<usize>> {
+/// If none is, it is the nearest to the configuration file's `default`.
+pub fn ring_size(
+    sizes: &[u32],
+    default: Option<u32>,
+    range: Option<RangeInclusive<usize>>,
+) -> Nearest<Option<usize>> {
     let wanted = sizes.iter().copied().max().unwrap_or(0) as usize;
     if wanted == 0 {
-        return Nearest { value: None, warning: None };
+        let value = default.zip(range).map(|(size, range)| round_size(size as usize, &range));
+        return Nearest { value, warning: None };
     }
     let Some(range) = range else {
         let warning = format!("has queues of a fixed size, and ignores the queue_size {wanted}");
         return Nearest { value: None, warning: Some(warning) };
     };
-    // Every port takes the ends of its range, and the powers of two between them.
-    let size = wanted.next_power_of_two().clamp(*range.start(), *range.end());
+    let size = round_size(wanted, &range);
     let warning = (!range.contains(&wanted))
         .then(|| format!("takes a queue_size in {range:?}, so it has {size} and not {wanted}"));
     Nearest { value: Some(size), warning }

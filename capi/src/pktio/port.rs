@@ -8,6 +8,7 @@ use odp::sync::{ReadGuard, RwLock, SpinLock};
 
 use super::ends::Ends;
 use super::inline::InlineOutputs;
+use crate::config::PortConfig;
 use crate::limits::MAX_PACKET_LEN;
 use crate::prelude::*;
 
@@ -57,6 +58,8 @@ pub struct Port {
     pub driver: CString,
     pub pool: odp_pool_t,
     pub param: odp_pktio_param_t,
+    /// What the configuration file has for its driver.
+    pub defaults: PortConfig,
     /// Whether it opened with its address filter on, which ODP expects of a port that can switch it.
     pub filters_addresses: bool,
     pub allows_lso: AtomicBool,
@@ -89,9 +92,15 @@ impl Port {
     pub fn new(port: Pktio, name: CString, pool: odp_pool_t, param: odp_pktio_param_t) -> Self {
         let info = port.info();
         let mut config = PktioConfig::new().inputs(0).outputs(0);
-        if port.capability().flow_control {
+        let can = port.capability();
+        if can.flow_control {
             config.flow_control = Some(FlowControl::empty());
         }
+        let defaults = crate::config::get().port(&info.driver);
+        if defaults.receives_multicast == Some(false) && can.max_multicast != 0 {
+            config.multicast = Some(Vec::new());
+        }
+        config.segmented_output = defaults.sends_segments == Some(true);
         Self {
             ends: Ends::new(),
             inline_outputs: InlineOutputs::new(),
@@ -102,6 +111,7 @@ impl Port {
             driver: CString::new(info.driver).unwrap_or_default(),
             pool,
             param,
+            defaults,
             filters_addresses: !info.promiscuous,
             allows_lso: AtomicBool::new(false),
             lso_profiles: AtomicU32::new(0),

@@ -106,7 +106,7 @@ pub unsafe fn configure_inputs(
     let hash = nearest::hash(&param, inputs, &can);
     // ODP gives sizes to direct inputs alone.
     let sizes = if mode == ODP_PKTIN_MODE_DIRECT { &param.queue_size[..inputs] } else { &[] };
-    let size = nearest::ring_size(sizes, can.input_descriptors);
+    let size = nearest::ring_size(sizes, port.defaults.input_descriptors, can.input_descriptors);
 
     let old_queues = port.read()?.port.input_queues().to_vec();
     let record_queues = |port: &Pktio| {
@@ -140,18 +140,20 @@ fn configure_classified_inputs(port: &Port, param: &odp_pktin_queue_param_t) -> 
         "the classifier needs ODP_PKTIN_MODE_SCHED or ODP_PKTIN_MODE_QUEUE",
     )?;
     let inputs = if param.hash_enable { queue_count(param.num_queues)? } else { 1 };
-    let hash = nearest::hash(param, inputs, &port.capability_for_change()?);
+    let can = port.capability_for_change()?;
+    let hash = nearest::hash(param, inputs, &can);
+    let size = nearest::ring_size(&[], port.defaults.input_descriptors, can.input_descriptors);
     thread::release_context_of(port.read()?.port.input_queues());
-    port.configure(|config| {
-        config.inputs = inputs;
-        config.input_descriptors = None;
-        config.input_queues = None;
-        config.input_groups.clear();
-        config.classify = true;
-        (config.hash_fields, config.hash_ports) = hash.value;
-    })?;
-    hash.warning.inspect(|warning| port.warn(warning));
-    Ok(())
+    configure_rings(port, size, hash.warning, |descriptors| {
+        port.configure(|config| {
+            config.inputs = inputs;
+            config.input_descriptors = descriptors;
+            config.input_queues = None;
+            config.input_groups.clear();
+            config.classify = true;
+            (config.hash_fields, config.hash_ports) = hash.value;
+        })
+    })
 }
 
 fn record_output_queues(port: &Pktio) -> Outcome<()> {
@@ -170,7 +172,8 @@ pub fn configure_outputs(port: &Port, param: Option<&odp_pktout_queue_param_t>) 
     let mode = port.param.out_mode;
     let outputs = if mode == ODP_PKTOUT_MODE_DISABLED { 0 } else { queue_count(param.num_queues)? };
     let can = port.capability_for_change()?;
-    let size = nearest::ring_size(&param.queue_size[..outputs], can.output_descriptors);
+    let sizes = &param.queue_size[..outputs];
+    let size = nearest::ring_size(sizes, port.defaults.output_descriptors, can.output_descriptors);
     configure_rings(port, size, None, |descriptors| {
         let edit = |config: &mut PktioConfig| {
             config.outputs = outputs;

@@ -4,6 +4,7 @@ use odp::api::UserArea;
 
 use super::entry::{External, POOLS, Pool, PoolEntry};
 use super::stats;
+use crate::config;
 use crate::limits::{MAX_PACKET_LEN, MAX_SEGMENTS};
 use crate::prelude::*;
 
@@ -13,8 +14,12 @@ const MIN_SEGMENT_LEN: u32 = 2048;
 const MAX_PACKET_ALIGN: u32 = 64;
 // Programs size their pools by the capability, so these fit into the default memory. More is not refused.
 pub const MAX_OBJECTS: u32 = 1 << 20;
-pub const MAX_PACKETS: u32 = 1 << 18;
+const MAX_PACKETS: u32 = 1 << 18;
 const MAX_BUFFER_SIZE: u32 = 1 << 20;
+
+pub fn max_packets() -> u32 {
+    config::get().max_packets.unwrap_or(MAX_PACKETS)
+}
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_pool_capability(mut capa: Out<odp_pool_capability_t>) -> c_int {
@@ -40,7 +45,7 @@ extern "C" fn odp_pool_capability(mut capa: Out<odp_pool_capability_t>) -> c_int
         capa.buf.max_size = MAX_BUFFER_SIZE;
         capa.vector.max_size = narrow(can.max_vector_size);
         capa.event_vector.max_size = narrow(can.max_vector_size);
-        capa.pkt.max_num = MAX_PACKETS;
+        capa.pkt.max_num = max_packets();
         capa.pkt.max_len = MAX_PACKET_LEN;
         capa.pkt.max_align = MAX_PACKET_ALIGN;
         capa.pkt.max_segs_per_pkt = MAX_SEGMENTS;

@@ -2,7 +2,7 @@
 
 use skin::Population;
 
-use super::create::{DEFAULT_CACHE, MAX_PACKETS, common_params, init_user_areas, insert};
+use super::create::{DEFAULT_CACHE, common_params, init_user_areas, insert, max_packets};
 use super::entry::{External, Pool};
 use super::stats;
 use crate::limits::MAX_SEGMENTS;
@@ -26,7 +26,7 @@ extern "C" fn odp_pool_ext_capability(
         capa.max_pools = narrow(can.max_pools);
         capa.max_cache_size = narrow(can.max_cache);
         capa.stats = stats::supported(&can);
-        capa.pkt.max_num_buf = MAX_PACKETS;
+        capa.pkt.max_num_buf = max_packets();
         capa.pkt.max_buf_size = narrow(Population::MAX_SIZE);
         capa.pkt.odp_header_size = narrow(Population::HEADER);
         capa.pkt.min_mem_align = narrow(Population::ALIGN);
