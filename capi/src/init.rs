@@ -123,11 +123,14 @@ fn end() -> Outcome<()> {
     // A closed port's queue stays while its context is held, and goes with the instance.
     let has_queues = !odp.queues().into_iter().all(queue_info::is_of_platform);
     if are_empty && !has_queues && thread::count() == 0 {
-        // SAFETY: no thread is left in ODP.
-        unsafe {
-            crate::dma::destroy_all();
-            crate::stash::destroy_all();
-            crate::shm::free_all();
+        // If the platform refuses to end, the program may go on using these.
+        if !skin::has_chapter_objects() {
+            // SAFETY: no thread is left in ODP.
+            unsafe {
+                crate::dma::destroy_all();
+                crate::stash::destroy_all();
+                crate::shm::free_all();
+            }
         }
         global.tables = None;
     }

@@ -194,6 +194,21 @@ static void a_new_packets_link_layer_is_at_its_start(odp_pool_t pool)
 	odp_packet_free(packet);
 }
 
+static void a_refused_end_frees_nothing(odp_instance_t instance)
+{
+	odp_proto_stats_param_t param;
+
+	odp_proto_stats_param_init(&param);
+
+	odp_proto_stats_t forgotten = odp_proto_stats_create("forgotten", &param);
+	odp_shm_t block = odp_shm_reserve("kept", 64, 0, 0);
+
+	CHECK(forgotten != ODP_PROTO_STATS_INVALID && block != ODP_SHM_INVALID);
+	CHECK(odp_term_local() == 0 && odp_term_global(instance) != 0);
+	CHECK(odp_init_local(instance, ODP_THREAD_CONTROL) == 0 && odp_shm_lookup("kept") == block);
+	CHECK(odp_proto_stats_destroy(forgotten) == 0);
+}
+
 int main(void)
 {
 	const char *options = "--no-pci --no-huge --vdev net_null0 --vdev net_null1 --vdev net_null2";
@@ -213,6 +228,8 @@ int main(void)
 	ports_are_numbered_as_they_are_opened(pool);
 	frame_lengths_fit_16_bits(pool);
 	default_sizes_and_alignments_are_generous(pool);
-	CHECK(odp_pool_destroy(pool) == 0 && odp_term_local() == 0 && odp_term_global(instance) == 0);
+	CHECK(odp_pool_destroy(pool) == 0);
+	a_refused_end_frees_nothing(instance);
+	CHECK(odp_term_local() == 0 && odp_term_global(instance) == 0);
 	puts("passed");
 }

@@ -3,6 +3,8 @@
 
 #include "dmadev.h"
 
+#include <string.h>
+
 #include <rte_dmadev.h>
 #include <rte_version.h>
 
@@ -19,10 +21,13 @@ bool shim_dma_info(int16_t device, struct shim_dma_info *info)
 	if (rte_dma_info_get(device, &own) != 0 || (own.dev_capa & needed) != needed)
 		return false;
 #if RTE_VERSION < RTE_VERSION_NUM(23, 11, 0, 0)
-	/* Only cnxk has this minimum. Its driver forgets the copies that are running when it is polled. */
+	/* Only dpaa2 and cnxk have this minimum. The latter forgets the copies that are running when it is polled. */
 	if (own.min_desc == 1)
 		return false;
 #endif
+	/* In later releases dpaa2's driver lacks rte_dma_completed_status. */
+	if (strncmp(own.dev_name, "dpdmai", strlen("dpdmai")) == 0)
+		return false;
 	info->name = own.dev_name;
 	info->min_descriptors = own.min_desc;
 	info->max_descriptors = own.max_desc;

@@ -12,10 +12,11 @@ use odp_api::{Reason, Result};
 use crate::queue::dequeue;
 use crate::queue::enqueue;
 use crate::sink::Offer;
+use crate::sink::requests::proto_stats;
 use crate::sink::ring::Single;
 use crate::{
     BufferPool, Context, Event, Packet, PacketPool, Queue, Shm, Thread, TimeoutPool, VectorPool,
-    memory, rte,
+    classifier, memory, route, rte,
 };
 
 pub use crate::event::pool::MAX_POOLS;
@@ -393,4 +394,11 @@ pub mod dma {
     pub fn report_mut(event: &mut DmaTransfer) -> &mut Report {
         event.report_mut()
     }
+}
+
+/// Whether a route table, a crypto session, a class or protocol statistics would keep ODP from ending.
+pub fn has_chapter_objects() -> bool {
+    let alive =
+        [route::alive, crate::crypto::alive, classifier::inspect::alive, proto_stats::alive];
+    alive.iter().any(|list| !list().is_empty())
 }

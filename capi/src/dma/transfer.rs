@@ -63,6 +63,7 @@ unsafe fn transfer(
     unsafe { request.fill(param) }?;
     if request.has_packets() {
         require(!result.is_null(), "seg_alloc needs a result, to give the packets in")?;
+        require(REPORTS.try_with(|_| ()).is_ok(), "seg_alloc does not work while a thread ends")?;
         if index >= MAX_TRANSFERS {
             return Err(Reason::Full.into());
         }

@@ -6,6 +6,7 @@ use super::ending::{Notice, Sources};
 use crate::event::span::Span;
 use crate::event::transfer::DmaStatus;
 use crate::parts::Backoff;
+use crate::queue::context;
 use crate::queue::places::Places;
 use crate::rte::Word;
 use crate::rte::dmadev::{DeviceCopy, Dmadev, Refusal};
@@ -156,6 +157,8 @@ impl Drop for Channel {
         let mut backoff = Backoff::default();
         while self.has_jobs() {
             self.poll();
+            // An event may need room in the thread's reorder buffer, which its turn makes.
+            context::has_turn();
             backoff.snooze();
         }
     }

@@ -11,6 +11,7 @@ use crate::event::span::Span;
 use crate::event::transfer::{DmaStatus, StatusCell};
 use crate::parts::Backoff;
 use crate::queue::claims::Destination;
+use crate::queue::context;
 use crate::queue::places::Places;
 
 /// Any thread may use it. With no device it has no state, so forked workers may too.
@@ -59,6 +60,8 @@ impl Engine {
     pub fn wait(&self, cell: &StatusCell) -> DmaStatus {
         let mut backoff = Backoff::default();
         while self.status(cell) == DmaStatus::Running {
+            // An earlier event may need room in the thread's reorder buffer, which its turn makes.
+            context::has_turn();
             backoff.snooze();
         }
         cell.get()

@@ -296,7 +296,7 @@ pub fn is_waiting() -> bool {
 }
 
 /// Whether the thread may enqueue at once. If its turn has just come, what it held back goes first.
-pub(super) fn has_turn() -> bool {
+pub fn has_turn() -> bool {
     let local = local();
     if is_waiting() && local.order().is_ok_and(|order| order.window.is_turn(local.ticket.get())) {
         local.is_waiting.set(false);

@@ -19,6 +19,8 @@ pub struct Dmadev {
     id: i16,
     name: String,
     shares_addresses: bool,
+    /// Whether it is a thread of this process.
+    is_software: bool,
     /// The most copies that it may have. Every driver leaves one descriptor unused.
     room: u16,
     /// The copies that it has, and those of them that it has not been told of.
@@ -68,7 +70,8 @@ impl Dmadev {
         let cause = || std::io::Error::from_raw_os_error(-status);
         ensure!(status == 0, System, "DMA device {name} did not start: {}", cause());
         let (shares_addresses, room) = (info.shares_addresses, descriptors - 1);
-        Ok(Self { id, name, shares_addresses, room, running: 0, unsubmitted: 0 })
+        let is_software = name.starts_with("dma_skeleton");
+        Ok(Self { id, name, shares_addresses, is_software, room, running: 0, unsubmitted: 0 })
     }
 
     pub fn name(&self) -> &str {
@@ -77,12 +80,16 @@ impl Dmadev {
 
     /// The device's address for a byte, and how many bytes follow it for the device too.
     fn translate(&self, address: *const u8) -> Option<(u64, usize)> {
-        if self.shares_addresses {
+        if self.is_software {
             return Some((address.expose_provenance() as u64, usize::MAX));
         }
+        // Hardware fails on a page that is not present, so it gets only DPDK's own memory.
         let mut iova = 0;
         // SAFETY: it only looks the address up.
         let rest_of_page = unsafe { sys::shim_memory_page(address.cast(), &mut iova) };
+        if self.shares_addresses {
+            iova = address.expose_provenance() as u64;
+        }
         (rest_of_page != 0 && iova != u64::MAX).then_some((iova, rest_of_page))
     }
 
