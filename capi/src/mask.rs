@@ -33,8 +33,14 @@ impl Mask for odp_thrmask_t {
 
 fn load(mask: &impl Mask) -> CpuMask {
     let words = mask.words();
-    let is_set = |&bit: &usize| words[bit / 64] & (1 << (bit % 64)) != 0;
-    CpuMask::of((0..CpuMask::CAPACITY).filter(is_set)).unwrap_or_default()
+    let used_words = (0..words.len()).filter(|&word| words[word] != 0);
+    let bits = used_words.flat_map(|word| word * 64..(word + 1) * 64);
+    CpuMask::of(bits.filter(|&bit| has(&words, bit))).unwrap_or_default()
+}
+
+/// False for a member that is out of range.
+fn has(words: &Words, member: usize) -> bool {
+    words.get(member / 64).is_some_and(|word| word & (1 << (member % 64)) != 0)
 }
 
 pub fn store_all<M: Mask>(members: impl Iterator<Item = usize>) -> M {
@@ -131,7 +137,8 @@ extern "C" fn odp_cpumask_clr(mask: &mut odp_cpumask_t, member: c_int) {
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_cpumask_isset(mask: &odp_cpumask_t, member: c_int) -> c_int {
-    load(mask).contains(member as usize).into()
+    // Programs ask this for each event, so the mask is not converted.
+    has(&mask.words, member as usize).into()
 }
 
 #[unsafe(no_mangle)]
@@ -263,7 +270,7 @@ extern "C" fn odp_thrmask_clr(mask: &mut odp_thrmask_t, member: c_int) {
 
 #[unsafe(no_mangle)]
 extern "C" fn odp_thrmask_isset(mask: &odp_thrmask_t, member: c_int) -> c_int {
-    load(mask).contains(member as usize).into()
+    odp_cpumask_isset(&mask.m, member)
 }
 
 #[unsafe(no_mangle)]
