@@ -113,7 +113,9 @@ impl Mempool {
         unsafe {
             pool.describe_mbufs(key, segment, user_area, user_area);
             sys::rte_mempool_obj_iter(pool.raw(), Some(sys::rte_pktmbuf_init), ptr::null_mut());
-            if packs_mbufs() {
+            // Packets with user areas serve as a program's events, which it goes through by the
+            // thousand. That needs the prefetcher, and few pages.
+            if packs_mbufs() && user_area == 0 {
                 pool.scatter(count as usize);
             }
             pool.choose_caches(params, what)
