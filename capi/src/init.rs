@@ -122,15 +122,13 @@ fn end() -> Outcome<()> {
     let are_empty = global.tables.as_ref().is_some_and(Tables::are_empty);
     // A closed port's queue stays while its context is held, and goes with the instance.
     let has_queues = !odp.queues().into_iter().all(queue_info::is_of_platform);
-    if are_empty && !has_queues && thread::count() == 0 {
-        // If the platform refuses to end, the program may go on using these.
-        if !skin::has_chapter_objects() {
-            // SAFETY: no thread is left in ODP.
-            unsafe {
-                crate::dma::destroy_all();
-                crate::stash::destroy_all();
-                crate::shm::free_all();
-            }
+    // Nothing is freed if the platform is going to refuse, since the program may then go on.
+    if are_empty && !has_queues && !skin::has_chapter_objects() && thread::count() == 0 {
+        // SAFETY: no thread is left in ODP.
+        unsafe {
+            crate::dma::destroy_all();
+            crate::stash::destroy_all();
+            crate::shm::free_all();
         }
         global.tables = None;
     }
