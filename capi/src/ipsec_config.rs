@@ -50,12 +50,16 @@ pub fn has_events(mode: odp_ipsec_op_mode_t) -> bool {
     matches!(mode, ODP_IPSEC_OP_MODE_ASYNC | ODP_IPSEC_OP_MODE_INLINE)
 }
 
-/// What a port with `inbound_ipsec` is given.
-pub fn for_inline_input() -> Outcome<IpsecConfig> {
-    let setup = IPSEC.setup()?;
+/// What a port with `inbound_ipsec` is given. A program that uses no IPsec may set that too, by
+/// configuring a port with all of its capability.
+pub fn for_inline_input() -> Outcome<Option<IpsecConfig>> {
+    let Ok(setup) = IPSEC.setup() else {
+        Dpdk::log(LogLevel::Warning, "inbound_ipsec has no effect before odp_ipsec_config");
+        return Ok(None);
+    };
     let is_inline = setup.inbound_mode == ODP_IPSEC_OP_MODE_INLINE;
     require(is_inline, "inbound_ipsec needs the inbound_mode ODP_IPSEC_OP_MODE_INLINE")?;
-    Ok(setup.config)
+    Ok(Some(setup.config))
 }
 
 fn layer_from_c(layer: odp_proto_layer_t) -> Outcome<Option<Layer>> {

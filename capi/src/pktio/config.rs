@@ -154,7 +154,7 @@ extern "C" fn odp_pktio_config(pktio: odp_pktio_t, config: Option<&odp_pktio_con
         let flow_control = flow_control(&given, &port.capability_for_change()?)?;
         let transmit_features = transmit::features(&given)?;
         let inline_inbound =
-            given.inbound_ipsec.then(ipsec_config::for_inline_input).transpose()?;
+            if given.inbound_ipsec { ipsec_config::for_inline_input()? } else { None };
         let (input, output) = options(&given);
         let allowed = checksums(output, ALLOW_SHIFT);
         let inserted = allowed & checksums(output, INSERT_SHIFT);
