@@ -1,4 +1,4 @@
-//! Choosing the scheduler's back end. `ci/test` also runs the other chapters on each event device.
+//! Choosing the scheduler's back end. `ci/event-devices` runs the other chapters on each event device.
 
 mod common;
 

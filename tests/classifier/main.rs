@@ -1,4 +1,4 @@
-//! The classifier's classes and their delivery. `ci/test` runs these on each event device too.
+//! The classifier's classes and their delivery. `ci/event-devices` runs these on each event device too.
 
 #[path = "../common/mod.rs"]
 mod common;

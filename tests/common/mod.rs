@@ -41,7 +41,7 @@ pub fn odp() -> Odp {
     odp_with("")
 }
 
-/// All the tests of a file must give the same options. `ci/test` picks the scheduler's back end with
+/// All the tests of a file must give the same options. `ci/event-devices` picks the scheduler's back end with
 /// `ODP_TEST_DEVICE`.
 pub fn odp_with(options: &str) -> Odp {
     Odp { turn: turn(), instance: Some(start(options)) }

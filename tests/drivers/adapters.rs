@@ -1,4 +1,4 @@
-//! The software Rx and Tx adapters on a NIC. They need an event device, which `ci/test` gives these tests too.
+//! The software Rx and Tx adapters on a NIC. They need an event device, which `ci/event-devices` gives these tests too.
 
 use odp::prelude::*;
 
